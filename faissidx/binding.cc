@@ -5,6 +5,7 @@
 #include <faiss/utils/Heap.h>
 #include <omp.h>
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include <algorithm>
 #include <cmath>
@@ -79,6 +80,19 @@ Kernel best_kernel() {
   return {"portable", portable};
 }
 
+// A search jumps all over its tables, and with small pages would spend its time
+// translating addresses. This is to be called before the memory is first written.
+void prefer_huge_pages(const void* memory, size_t bytes) {
+  const uintptr_t page = sysconf(_SC_PAGESIZE), start = reinterpret_cast<uintptr_t>(memory), skipped = -start % page;
+  if (bytes > skipped) madvise(reinterpret_cast<void*>(start + skipped), (bytes - skipped) / page * page, MADV_HUGEPAGE);
+}
+
+template <class T>
+void make_room(std::vector<T>& table, size_t count) {
+  table.reserve(count);
+  prefer_huge_pages(table.data(), count * sizeof(T));
+}
+
 // Storage gives HNSW cosine distances over vectors that keep their lengths, so
 // that one copy serves both the index and its user. Distributions build Faiss
 // without vector instructions, which makes its own distances three times slower.
@@ -89,10 +103,12 @@ struct Storage : faiss::IndexFlat {
   std::vector<float> scales;
 
   Storage(int64_t count, int width)
-      : faiss::IndexFlat(width, faiss::METRIC_L2), bytes(std::max<size_t>(count * width * sizeof(float), 1)), scales(count) {
+      : faiss::IndexFlat(width, faiss::METRIC_L2), bytes(std::max<size_t>(count * width * sizeof(float), 1)) {
     void* memory = mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (memory == MAP_FAILED) throw std::bad_alloc();
-    madvise(memory, bytes, MADV_HUGEPAGE);  // a search jumps all over them
+    prefer_huge_pages(memory, bytes);
+    make_room(scales, count);
+    scales.resize(count);
     vectors = static_cast<float*>(memory);
   }
   ~Storage() override { munmap(vectors, bytes); }
@@ -141,7 +157,13 @@ struct lan_index {
   std::mutex mutex;
   std::vector<std::unique_ptr<faiss::VisitedTable>> idle;
 
-  lan_index(int64_t count, int width, int m) : storage(count, width), graph(&storage, m) { graph.is_trained = true; }
+  lan_index(int64_t count, int width, int m) : storage(count, width), graph(&storage, m) {
+    graph.is_trained = true;
+    make_room(graph.hnsw.offsets, count + 1);
+#if LAN_FAISS < 10800  // later releases change the links' container
+    make_room(graph.hnsw.neighbors, count * (2 * m + 2));  // upper levels add m/(m − 1) slots on average
+#endif
+  }
 
   std::unique_ptr<faiss::VisitedTable> borrow(int ef) {
     const std::lock_guard<std::mutex> lock(mutex);

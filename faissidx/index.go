@@ -120,7 +120,10 @@ func (x *Index) Search(queries []float32, k, threads int) (ids []int32, cosines 
 	}
 	count := len(queries) / x.width
 	ids, cosines = make([]int32, count*k), make([]float32, count*k)
-	const share = 64
+	share := count
+	if threads > 1 {
+		share = 64
+	}
 	search := func(first int) error {
 		return errorOf(C.lan_index_search(x.native, (*C.float)(&queries[first*x.width]), C.int64_t(min(share, count-first)),
 			C.int(k), C.int(max(k, x.options.EfSearch)), (*C.int32_t)(&ids[first*k]), (*C.float)(&cosines[first*k])))

@@ -4,6 +4,8 @@
 package model
 
 import (
+	"slices"
+
 	"lan/data"
 	"lan/torch"
 )
@@ -37,6 +39,14 @@ func New(owner *torch.Scope, c Config, codes int, arrays map[string]torch.Array)
 	}})
 	m.names, m.parameters = names, parameters
 	return m
+}
+
+// Share gives a model with the same weights in memory, without gradients, whose
+// work goes to the runtime of another scope on the same device.
+func (m *LAN) Share(owner *torch.Scope) *LAN {
+	return build(m.Config, m.codes, weights{create: func(name string, _ []int, _ initialiser) torch.Tensor {
+		return owner.Keep(m.parameters[slices.Index(m.names, name)])
+	}})
 }
 
 func build(c Config, codes int, w weights) *LAN {

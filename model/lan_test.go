@@ -49,7 +49,6 @@ func TestAContextHasTheSameBitsAloneInABatchAndStepByStep(t *testing.T) {
 				assert.Equal(t, together[i*7*c.Width:][:c.Width], m.Encode(s, one).Floats(), name)
 				if m.Recurrent() {
 					m.Advance(s, memories, one)
-					assert.True(t, UpToDate(memories, one))
 					assert.Equal(t, together[i*7*c.Width:][:c.Width], m.Recall(s, memories, one).Floats(), name)
 				}
 			}

@@ -95,14 +95,3 @@ func (m *LAN) Recall(s *torch.Scope, memories []*Memory, contexts []data.Context
 	return m.forward.pooling.summarise(
 		s.Floats(asking, len(ends), d), s.Floats(keys, len(parents), d), s.Floats(values, len(parents), d), s.Forest(parents), ends)
 }
-
-// UpToDate reports whether Advance would have nothing to do.
-func UpToDate(memories []*Memory, contexts []data.Context) bool {
-	for i, memory := range memories {
-		c := contexts[i]
-		if memory.state == nil || len(memory.codes) < c.At || !slices.Equal(memory.codes[:c.At], c.Codes[:c.At]) {
-			return false
-		}
-	}
-	return true
-}

@@ -131,6 +131,17 @@ char* lan_start_thread(lan_device device, int threads) {
   });
 }
 
+uint64_t lan_borrow_thread(int kernel_set) {
+  at::get_num_threads();  // a thread's first call sets its team size, and would undo start_alone
+  lan_use_kernel_set(kernel_set);
+  return lan::start_alone();
+}
+
+void lan_return_thread(uint64_t float_mode) {
+  lan_use_kernel_set(0);
+  lan::end_alone(float_mode);
+}
+
 char* lan_seed(uint64_t seed) {
   return guarded([&] { at::manual_seed(seed); });
 }

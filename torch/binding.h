@@ -26,6 +26,12 @@ enum { LAN_MAX_RESULTS = 3, LAN_MAX_DIMS = 8 };
 const char* lan_version(void);
 char* lan_cuda(int* linked, int* devices);
 char* lan_start_thread(lan_device device, int threads);
+
+// Between these two, the calling thread computes alone, with the given kernels.
+// lan_borrow_thread returns the floating-point mode that lan_return_thread restores.
+uint64_t lan_borrow_thread(int kernel_set);
+void lan_return_thread(uint64_t float_mode);
+
 char* lan_seed(uint64_t seed);
 void lan_set_grad_mode(int enabled);
 

@@ -131,6 +131,20 @@ const std::vector<const Kernels*>& usable() {
   return sets;
 }
 
+#if defined(__x86_64__)
+constexpr uint64_t kFlushDenormals = 0x8040;  // in results and in operands
+uint64_t float_mode() { return _mm_getcsr(); }
+void set_float_mode(uint64_t mode) { _mm_setcsr(static_cast<unsigned>(mode)); }
+#elif defined(__aarch64__)
+constexpr uint64_t kFlushDenormals = 1u << 24;
+uint64_t float_mode() { return __builtin_aarch64_get_fpcr(); }
+void set_float_mode(uint64_t mode) { __builtin_aarch64_set_fpcr(static_cast<unsigned>(mode)); }
+#else
+constexpr uint64_t kFlushDenormals = 0;
+uint64_t float_mode() { return 0; }
+void set_float_mode(uint64_t) {}
+#endif
+
 }  // namespace
 
 const Kernels& kernels() { return *usable()[selected]; }
@@ -138,14 +152,18 @@ const Kernels& kernels() { return *usable()[selected]; }
 void start_workers(int threads) {
   team = threads;
 #pragma omp parallel num_threads(threads)
-  {
-#if defined(__x86_64__)
-    _mm_setcsr(_mm_getcsr() | 0x8040);  // flush to zero, denormals are zero
-#elif defined(__aarch64__)
-    __builtin_aarch64_set_fpcr(__builtin_aarch64_get_fpcr() | 1u << 24);
-#endif
-  }
+  set_float_mode(float_mode() | kFlushDenormals);
 }
+
+uint64_t start_alone() {
+  team = 1;
+  omp_set_num_threads(1);
+  const uint64_t mode = float_mode();
+  set_float_mode(mode | kFlushDenormals);
+  return mode;
+}
+
+void end_alone(uint64_t mode) { set_float_mode(mode); }
 
 }  // namespace lan
 

@@ -99,5 +99,10 @@ const Kernels& kernels();
 // small gradients otherwise slow training several times over.
 void start_workers(int threads);
 
+// Makes this thread a team of one that flushes denormals, until end_alone is
+// given the result.
+uint64_t start_alone();
+void end_alone(uint64_t float_mode);
+
 }  // namespace lan
 #endif

@@ -62,14 +62,16 @@ type Runtime struct {
 	device  C.lan_device
 	threads int
 
-	turn sync.Mutex
-	work chan func()
-	done chan error
+	turn   sync.Mutex
+	work   chan func() // nil for a lane
+	done   chan error
+	closed bool
 
-	// These belong to the locked thread.
+	// These belong to the call whose turn it is.
 	scope    *Scope
 	training bool
 	fused    bool
+	kernels  int // the place in Kernels()
 	words    []int64
 	mask     []float32
 	random   rand.PCG
@@ -100,6 +102,20 @@ func Open(device string, threads int) (*Runtime, error) {
 	return rt, nil
 }
 
+// Lane gives a runtime with rt's device and kernels, for work that is divided
+// among goroutines. On the CPU it computes on its caller's thread alone, so
+// that lanes run side by side, a small call wakes no other thread, and no
+// OpenMP worker spins on a core that Go needs. Elsewhere it is rt itself.
+// A lane is not to be closed.
+func (rt *Runtime) Lane() *Runtime {
+	if rt.device.kind != C.LAN_CPU {
+		return rt
+	}
+	rt.turn.Lock()
+	defer rt.turn.Unlock()
+	return &Runtime{device: rt.device, threads: 1, closed: rt.closed, fused: rt.fused, kernels: rt.kernels}
+}
+
 func recovered(job func()) (err error) {
 	defer func() {
 		switch cause := recover().(type) {
@@ -125,10 +141,10 @@ func (rt *Runtime) Train(f func(s *Scope)) error { return rt.do(true, f) }
 func (rt *Runtime) do(training bool, f func(s *Scope)) error {
 	rt.turn.Lock()
 	defer rt.turn.Unlock()
-	if rt.work == nil {
+	if rt.closed {
 		return errors.New("the libtorch runtime is closed")
 	}
-	rt.work <- func() {
+	err := rt.onThread(func() {
 		rt.setTraining(training)
 		rt.scope = rt.NewScope()
 		defer func() {
@@ -136,12 +152,23 @@ func (rt *Runtime) do(training bool, f func(s *Scope)) error {
 			rt.scope = nil
 		}()
 		f(rt.scope)
-	}
-	err := <-rt.done
+	})
 	if native := new(Error); errors.As(err, &native) && native.OutOfMemory() {
 		return fmt.Errorf("%s ran out of memory; lower --batch or --pool-size, or choose another --device: %w", rt.Device(), err)
 	}
 	return err
+}
+
+func (rt *Runtime) onThread(job func()) error {
+	if rt.work != nil {
+		rt.work <- job
+		return <-rt.done
+	}
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	floatMode := C.lan_borrow_thread(C.int(rt.kernels))
+	defer C.lan_return_thread(floatMode)
+	return recovered(job)
 }
 
 func (rt *Runtime) setTraining(on bool) {
@@ -160,8 +187,8 @@ func (rt *Runtime) UseKernels(name string) error {
 		return fmt.Errorf("%s cannot run the %q kernels", rt.Device(), name)
 	}
 	return rt.Run(func(*Scope) {
-		rt.fused = set >= 0
-		C.lan_use_kernel_set(C.int(max(set, 0)))
+		rt.fused, rt.kernels = set >= 0, max(set, 0)
+		C.lan_use_kernel_set(C.int(rt.kernels))
 	})
 }
 
@@ -171,8 +198,8 @@ func (rt *Runtime) Close() {
 	defer rt.turn.Unlock()
 	if rt.work != nil {
 		close(rt.work)
-		rt.work = nil
 	}
+	rt.work, rt.closed = nil, true
 }
 
 func flag(on bool) C.int {

@@ -4,6 +4,9 @@ import (
 	"bytes"
 	"math"
 	"math/rand/v2"
+	"runtime"
+	"slices"
+	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -91,6 +94,37 @@ func TestDenormalsAreFlushedOnEveryThread(t *testing.T) {
 	require.NoError(t, open(t, "cpu").Run(func(s *Scope) { products = s.Floats(tiny, len(tiny)).Scale(1e-10).Floats() }))
 	assert.Zero(t, math.Float32bits(products[0]))
 	assert.Zero(t, math.Float32bits(products[len(products)-1]))
+}
+
+func TestLanesComputeAtTheSameTimeOnSharedTensors(t *testing.T) {
+	rt := open(t, "cpu")
+	lasting := rt.NewScope()
+	defer lasting.Close()
+	var shared Tensor
+	require.NoError(t, rt.Run(func(*Scope) { shared = lasting.Floats([]float32{1, 2}, 2) }))
+	var inside, finished sync.WaitGroup
+	inside.Add(2)
+	for _, factor := range []float32{3, 5} {
+		finished.Go(func() {
+			assert.NoError(t, rt.Lane().Run(func(s *Scope) {
+				inside.Done()
+				inside.Wait()
+				assert.Equal(t, []float32{factor, 2 * factor}, s.Keep(shared).Scale(float64(factor)).Floats())
+			}))
+		})
+	}
+	finished.Wait()
+}
+
+func TestALaneFlushesDenormalsAndLeavesItsThreadAsItWas(t *testing.T) {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	lane, tiny := open(t, "cpu").Lane(), slices.Repeat([]float32{1e-30}, 1<<20)
+	var products []float32
+	require.NoError(t, lane.Run(func(s *Scope) { products = s.Floats(tiny, len(tiny)).Scale(1e-10).Floats() }))
+	assert.Zero(t, math.Float32bits(products[len(products)-1]))
+	require.Error(t, lane.Run(func(s *Scope) { s.Floats(nil, 2, 3).MatMul(s.Floats(nil, 2, 3)) }))
+	assert.NotZero(t, math.Float32bits(tiny[0]*1e-10))
 }
 
 func TestAdamWFollowsItsEquations(t *testing.T) {

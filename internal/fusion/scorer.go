@@ -29,6 +29,7 @@ type Scorer struct {
 
 // NewScorer puts a head on the runtime's device.
 func NewScorer(rt *torch.Runtime, head *Head) (*Scorer, error) {
+	rt = rt.Lane()
 	s := &Scorer{rt: rt, head: head, state: rt.NewScope()}
 	if head.Network == nil {
 		return s, nil

@@ -53,9 +53,11 @@ func (n *Network) Predictor() *Predictor {
 // Predict returns a prediction for each context. The more it is given at once,
 // the more prefix work they share.
 func (p *Predictor) Predict(contexts []data.Context) ([]Prediction, error) {
-	return p.predict(context.Background(), contexts, func(s *torch.Scope, chosen []int) torch.Tensor {
-		return p.Encode(s, pick(contexts, chosen))
-	})
+	return p.afresh(context.Background(), contexts)
+}
+
+func (p *Predictor) afresh(ctx context.Context, contexts []data.Context) ([]Prediction, error) {
+	return p.predict(ctx, contexts, func(l *lane, s *torch.Scope, chosen []int) torch.Tensor { return l.Encode(s, pick(contexts, chosen)) })
 }
 
 // Advance is Predict for open logon sessions, one a context. A recurrent model
@@ -65,7 +67,7 @@ func (p *Predictor) Advance(sessions []*data.Session, contexts []data.Context) (
 	if p.PostHoc() {
 		return nil, errors.New("a post-hoc model reads whole logon sessions, so it cannot score them as they happen")
 	}
-	if !p.Recurrent() || len(contexts) == 0 {
+	if !p.recurrent || len(contexts) == 0 {
 		return p.Predict(contexts)
 	}
 	memories := make([]*model.Memory, len(sessions))
@@ -75,24 +77,30 @@ func (p *Predictor) Advance(sessions []*data.Session, contexts []data.Context) (
 		}
 		memories[i] = p.memories[session]
 	}
-	advanced := false // within the first pass that is needed anyway, which saves a change of thread
-	advance := func(s *torch.Scope) {
-		if !advanced {
-			p.LAN.Advance(s, memories, contexts)
-			advanced = true
+	if err := p.advance(memories, contexts); err != nil {
+		clear(p.memories) // some may be half advanced
+		return nil, err
+	}
+	return p.predict(context.Background(), contexts, func(l *lane, s *torch.Scope, chosen []int) torch.Tensor {
+		return l.Recall(s, pick(memories, chosen), pick(contexts, chosen))
+	})
+}
+
+// advance takes each memory to its furthest context, so that no two lanes have the same one.
+func (p *Predictor) advance(memories []*model.Memory, contexts []data.Context) error {
+	var furthest []int
+	places := make(map[*model.Memory]int, len(memories))
+	for i, memory := range memories {
+		if place, seen := places[memory]; !seen {
+			places[memory], furthest = len(furthest), append(furthest, i)
+		} else if contexts[i].At > contexts[furthest[place]].At {
+			furthest[place] = i
 		}
 	}
-	predictions, err := p.predict(context.Background(), contexts, func(s *torch.Scope, chosen []int) torch.Tensor {
-		advance(s)
-		return p.Recall(s, pick(memories, chosen), pick(contexts, chosen))
+	return p.InBatches(context.Background(), len(furthest), func(first, last int) error {
+		chosen := furthest[first:last]
+		return p.run(func(l *lane, s *torch.Scope) { l.Advance(s, pick(memories, chosen), pick(contexts, chosen)) })
 	})
-	if err == nil && !advanced && !model.UpToDate(memories, contexts) {
-		err = p.rt.Run(advance)
-	}
-	if err != nil {
-		clear(p.memories) // some may be half advanced
-	}
-	return predictions, err
 }
 
 // Release forgets a session's state.
@@ -114,7 +122,7 @@ func (p *Predictor) Surprises(ctx context.Context, sessions *data.Sequences, wan
 		if len(contexts) < 1<<18 && i+1 < sessions.Len() {
 			continue
 		}
-		predictions, err := p.predict(ctx, contexts, func(s *torch.Scope, chosen []int) torch.Tensor { return p.Encode(s, pick(contexts, chosen)) })
+		predictions, err := p.afresh(ctx, contexts)
 		if err != nil {
 			return nil, err
 		}
@@ -127,7 +135,7 @@ func (p *Predictor) Surprises(ctx context.Context, sessions *data.Sequences, wan
 	return surprises, nil
 }
 
-func (p *Predictor) predict(ctx context.Context, contexts []data.Context, encode func(s *torch.Scope, chosen []int) torch.Tensor) ([]Prediction, error) {
+func (p *Predictor) predict(ctx context.Context, contexts []data.Context, encode func(l *lane, s *torch.Scope, chosen []int) torch.Tensor) ([]Prediction, error) {
 	predictions := make([]Prediction, len(contexts))
 	memoKeys := make([]uint64, len(contexts))
 	var distinct []int                   // the first of each context that the memo lacks
@@ -149,8 +157,8 @@ func (p *Predictor) predict(ctx context.Context, contexts []data.Context, encode
 	slices.SortFunc(distinct, func(a, b int) int { return slices.Compare(p.read(contexts[a]), p.read(contexts[b])) })
 
 	err := p.InBatches(ctx, len(distinct), func(from, to int) error {
-		out, err := p.logProbabilities(to-from, func(s *torch.Scope, first, last int) torch.Tensor {
-			return encode(s, distinct[from+first:from+last])
+		out, err := p.logProbabilities(to-from, func(l *lane, s *torch.Scope, first, last int) torch.Tensor {
+			return encode(l, s, distinct[from+first:from+last])
 		})
 		if err != nil {
 			return err

@@ -90,7 +90,11 @@ func (s modelSummary) write(out io.Writer) error {
 	line("Types\t%s", plain.Text(strings.Join(s.Types, ", ")))
 	line("LAN\t%d weights from epoch %d, %d vectors in the pool", s.Weights, t.BestEpoch, s.Pool)
 	if h := s.Head; h != nil {
-		line("Habits\t%d signals, learned from %d abnormal rows of %d insiders; mail domain %q", h.Signals, h.AbnormalRows, h.Insiders, h.MailDomain)
+		taught := fmt.Sprintf("%d abnormal rows of %d insiders", h.AbnormalRows, h.Insiders)
+		if !h.Supervised {
+			taught = fmt.Sprintf("rarity and %d borrowed rows, without labels", h.BorrowedRows)
+		}
+		line("Habits\t%d signals, learned from %s; mail domain %q", h.Signals, taught, h.MailDomain)
 	}
 	line("Alerts\tscores above %.4g, which %g of held-out rows reached", s.Threshold, s.Settings.AlertRate)
 	line("\nEpoch\tLoss\tHeld-out loss\tHeld-out AUC")

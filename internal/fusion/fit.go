@@ -21,7 +21,7 @@ type Training struct {
 	Surprise []float32 // one a row
 
 	// Rows from this time on were kept from LAN. Those that are scored for
-	// Calibrate are kept from the network too, unless they are abnormal.
+	// Calibrate are kept from the network too, unless they are abnormal or borrowed.
 	HeldOutFrom int64
 
 	// SeenByLAN tells whose labels LAN was trained on. Their surprise is
@@ -65,22 +65,45 @@ func Fit(ctx context.Context, rt *torch.Runtime, t Training) (head *Head, heldOu
 	head.Surprise = len(head.Rarity.Surprise.Counts) > 0
 	head.Rarity.fitSums(s.normal)
 
+	if t.Abnormal != nil && !supervised {
+		t.logf("habits: there are not both normal and abnormal rows to learn from, so the labels are not used")
+	}
 	switch {
 	case supervised:
 		if head.Network, err = trainNetwork(ctx, rt, s, random); err != nil {
 			return nil, nil, err
 		}
 		t.logf("habits: the head learned from %d abnormal rows of %d users, and %d normal rows", len(s.abnormal), s.insiders, len(s.normal))
-	case t.Abnormal != nil:
-		t.logf("habits: there are not both normal and abnormal rows to learn from, so rows are scored by their rarity alone")
+	case len(s.borrowed.kept) >= leastBorrowed && len(s.normal) > 0:
+		if err := head.learnFromRehearsals(ctx, rt, s, random); err != nil {
+			return nil, nil, err
+		}
+		t.logf("habits: no labels, so rows are scored by their rarity among %d rows, and by their likeness to %d that users were made to borrow from colleagues",
+			count.rows, len(s.borrowed.kept))
 	default:
-		t.logf("habits: no labels, so rows are scored by their rarity among %d rows", count.rows)
+		t.logf("habits: no labels and too few colleagues' rows to rehearse with, so rows are scored by their rarity among %d rows", count.rows)
 	}
 	heldOutScores, err = scoreExamples(rt, head, s.heldOut)
 	if err != nil {
 		return nil, nil, err
 	}
 	return head, heldOutScores, nil
+}
+
+// With fewer borrowed rows than this, a network would learn them by heart.
+const leastBorrowed = 1000
+
+func (h *Head) learnFromRehearsals(ctx context.Context, rt *torch.Runtime, s *sample, random *rand.Rand) (err error) {
+	if h.Network, err = trainNetwork(ctx, rt, s.rehearsed(), random); err != nil {
+		return err
+	}
+	scores, err := scoreExamples(rt, h, s.normal) // with no knots as yet, so in proportion to the sums
+	sums := make([]weighted, len(scores))
+	for i, score := range scores {
+		sums[i] = weighted{score / tailSlope, s.normal[i].weight}
+	}
+	h.Network.Sums = fitCurve(sums)
+	return err
 }
 
 var errNoRows = errors.New("there are no rows to learn habits from: check --data and --until")

@@ -1,7 +1,7 @@
 // Package fusion makes one score of a row's habit signals and LAN's surprise,
-// and says why. Without labels the score is the learned rarity of the signals.
-// With labels a small network scores the row too, and rarity stays on as the
-// net for kinds of misuse that the labels did not show.
+// and says why. A small network scores the row beside the learned rarity of its
+// signals. It is taught by labels, or without them by rows that one user is
+// made to borrow from another.
 package fusion
 
 import (
@@ -20,8 +20,9 @@ import (
 	"lan/torch"
 )
 
-// headVersion changes with the signals' meaning or order, or the network's shape.
-const headVersion = 1
+// headVersion changes with the signals' meaning or order, or the network's shape
+// or use. Version 1 is version 2 without rehearsed networks.
+const headVersion = 2
 
 // The members of a model's archive that hold the head.
 const (
@@ -42,7 +43,7 @@ type stored struct {
 	Rarity   *rarity
 	Typical  [habit.Kinds]typical
 	Surprise bool     // the score reads LAN's surprise
-	Network  *network `json:",omitempty"` // nil without labels
+	Network  *network `json:",omitempty"` // nil if there was nothing to teach it
 }
 
 // typical is the mean normal row of one kind, which reasons are measured from.
@@ -58,6 +59,7 @@ type Summary struct {
 	Signals      int    `json:"signals"`
 	Weights      int    `json:"weights"`
 	AbnormalRows int    `json:"abnormal_rows"`
+	BorrowedRows int    `json:"borrowed_rows"`
 	Insiders     int    `json:"insiders"`
 	Users        int    `json:"users"`
 	Objects      int    `json:"objects"`
@@ -71,7 +73,11 @@ func (h *Head) Describe() Summary {
 		Users: h.Company.Users, Objects: len(h.Company.Popularity), MailDomain: h.Company.MailDomain,
 	}
 	if n := h.Network; n != nil {
-		s.Supervised, s.AbnormalRows, s.Insiders = true, n.AbnormalRows, n.Insiders
+		if n.Rehearsed {
+			s.BorrowedRows = n.AbnormalRows
+		} else {
+			s.Supervised, s.AbnormalRows, s.Insiders = true, n.AbnormalRows, n.Insiders
+		}
 		for _, weight := range n.weights {
 			s.Weights += len(weight.Values)
 		}
@@ -152,7 +158,7 @@ func (h *Head) read(r *store.Reader) error {
 }
 
 func (n *network) check() error {
-	if n.Insiders < 1 {
+	if n.Insiders < 1 && !n.Rehearsed {
 		return errors.New("the network was taught by no insider")
 	}
 	for name, want := range model.HeadWeights(habit.Signals, surpriseInputs, width, rand.New(rand.NewPCG(0, 0))) {
@@ -164,7 +170,7 @@ func (n *network) check() error {
 			return fmt.Errorf("%s is not finite", name)
 		}
 	}
-	return nil
+	return n.Sums.check()
 }
 
 func notFinite(x float32) bool { return !(x >= -math.MaxFloat32 && x <= math.MaxFloat32) }

@@ -3,6 +3,7 @@ package fusion
 import (
 	"encoding/json"
 	"flag"
+	"fmt"
 	"io"
 	"math"
 	"path/filepath"
@@ -66,32 +67,43 @@ func TestASavedHeadGivesTheSameScoresAndReasons(t *testing.T) {
 var writeFixture = flag.String("write-fixture", "", "write a head of the present version to this file")
 
 // If this fails, the signals have changed their meaning: raise headVersion.
-func TestAVersion1HeadStillGivesItsScores(t *testing.T) {
+func TestAHeadOfEachVersionStillGivesItsScores(t *testing.T) {
 	p := small()
 	if *writeFixture != "" {
-		s, _ := fit(t, p.training())
+		var team period
+		for i, r := range p.rows {
+			for _, r.User = range slices.Repeat([]string{"ann", "bob", "cy", "di"}, 4) {
+				team.rows, team.abnormal, team.surprise = append(team.rows, r), append(team.abnormal, false), append(team.surprise, p.surprise[i])
+			}
+		}
+		s, _ := fit(t, unlabelled(team))
+		require.True(t, s.head.Network.Rehearsed)
 		require.NoError(t, format.Write(*writeFixture, func(w *store.Writer) error {
 			require.NoError(t, w.AddJSON("scores.json", scores(t, s, p)))
 			return s.head.Save(w)
 		}))
 	}
-	r, err := format.Read("testdata/head-v1.zip")
-	require.NoError(t, err)
-	defer func() { require.NoError(t, r.Close()) }()
-	var want []float32
-	require.NoError(t, r.JSON("scores.json", &want))
-	head, err := Load(r)
-	require.NoError(t, err)
-	assert.InDeltaSlice(t, want, scores(t, scorer(t, head), p), 2e-3)
+	for version := 1; version <= headVersion; version++ {
+		r, err := format.Read(fmt.Sprintf("testdata/head-v%d.zip", version))
+		require.NoError(t, err)
+		t.Cleanup(func() { require.NoError(t, r.Close()) })
+		var want []float32
+		require.NoError(t, r.JSON("scores.json", &want))
+		head, err := Load(r)
+		require.NoError(t, err)
+		assert.Equal(t, version, head.Version)
+		assert.InDeltaSlice(t, want, scores(t, scorer(t, head), p), 2e-3)
+	}
 }
 
 func TestASpoiltHeadIsRefusedBeforeLibtorchSeesIt(t *testing.T) {
 	for want, spoil := range map[string]func(*Head){
-		"upgrade lan":       func(h *Head) { h.Version++ },
+		"upgrade lan":       func(h *Head) { h.Version = headVersion + 1 },
 		"a part is missing": func(h *Head) { h.Company = nil },
 		"norm is out of":    func(h *Head) { h.Company.Hours[3] = -1 },
 		"histogram":         func(h *Head) { h.Rarity.Surprise.First = bins },
 		"does not rise":     func(h *Head) { slices.Reverse(h.Rarity.Sums) },
+		"curve":             func(h *Head) { h.Network.Sums = curve{{Sum: 0, Nats: 1}} },
 		"no insider":        func(h *Head) { h.Network.Insiders = 0 },
 		"has the shape []":  func(h *Head) { delete(h.Network.weights, "hidden.bias") },
 		"has the shape [2]": func(h *Head) {

@@ -30,11 +30,14 @@ const (
 // surpriseInputs are one slope for each kind of row, and one that they share.
 const surpriseInputs = habit.Kinds + 1
 
-// network is the supervised part of a head.
+// network is the part of a head that is taught by labels, or else by rehearsals.
 type network struct {
 	Inputs                 [habit.Signals]scaling
 	Surprise               [habit.Kinds]scaling
 	AbnormalRows, Insiders int
+
+	Rehearsed bool  `json:",omitempty"` // the abnormal rows were borrowed ones, and there were no insiders
+	Sums      curve `json:",omitempty"` // of a rehearsed network's evidence
 
 	weights map[string]torch.Array
 }
@@ -142,7 +145,8 @@ type trainer struct {
 }
 
 func trainNetwork(ctx context.Context, rt *torch.Runtime, s *sample, random *rand.Rand) (*network, error) {
-	n := &network{AbnormalRows: len(s.abnormal), Insiders: s.insiders}
+	rt = rt.Lane() // the steps are too small to share among threads
+	n := &network{AbnormalRows: len(s.abnormal), Insiders: s.insiders, Rehearsed: s.insiders == 0}
 	n.fitScalings(s)
 	t := &trainer{network: n, sample: s, random: random, noise: make([]float32, 1<<16), odds: make([]float64, len(s.normal))}
 	for i := range t.noise {
@@ -160,6 +164,9 @@ func trainNetwork(ctx context.Context, rt *torch.Runtime, s *sample, random *ran
 		optimiser = torch.NewAdamW(state, t.head.Parameters(), learningRate, weightDecay)
 	})
 	steps := min(max(len(s.abnormal), minSteps), maxSteps)
+	if n.Rehearsed { // the rows of one rehearsal are much alike
+		steps = max(len(s.abnormal)/50, minSteps)
+	}
 	for step := 0; step < steps && err == nil; step++ {
 		if err := ctx.Err(); err != nil {
 			return nil, err
@@ -245,12 +252,21 @@ func (t *trainer) favourHardRows(rt *torch.Runtime) error {
 // unseenShare, over the number of labelled insiders, weighs a new kind of misuse.
 const unseenShare = 0.015
 
-// combine is the log of a likelihood ratio, abnormal against normal. Misuse is
+// combine gives a row its score. A rehearsed network's ratio and the row's
+// rarity are two pieces of evidence, whose sum is put back on rarity's scale.
+//
+// With labels the score is the log of a likelihood ratio. Misuse is
 // either like the labels, which the network judges, or of a new kind, of which
 // it is known only that it is rare: the ratio for that is taken to be 1/p. The
 // fewer insiders were labelled, the more a new kind is to be expected.
 func (n *network) combine(logit, nats float32) float32 {
 	known := float64(logit) - math.Log(float64(abnormalRows)/float64(batch-abnormalRows))
+	if n.Rehearsed {
+		return n.Sums.nats(float32(logOfSum(known+float64(nats), 0))) // positive, and in the same order
+	}
 	unknown := float64(nats) + math.Log(unseenShare/float64(n.Insiders))
-	return float32(max(known, unknown) + math.Log1p(math.Exp(-math.Abs(known-unknown))))
+	return float32(logOfSum(known, unknown))
 }
+
+// logOfSum is ln(eᵃ + eᵇ).
+func logOfSum(a, b float64) float64 { return max(a, b) + math.Log1p(math.Exp(-math.Abs(a-b))) }

@@ -1,7 +1,6 @@
 package fusion
 
 import (
-	"cmp"
 	"errors"
 	"math"
 	"slices"
@@ -9,19 +8,19 @@ import (
 	"lan/internal/habit"
 )
 
-// The score without labels is Fisher's method on learned tails. A signal is
+// Rarity is Fisher's method on learned tails. A signal is
 // worth −ln of the share of training rows on which it was as high. The signals
 // of a topic say much the same, so they are averaged; topics are added; and
 // the sum is itself turned into −ln of the share of rows with as high a sum.
 // No weight is fitted to labels.
 //
-// A head with no network also knows each kind of row apart. A row is then worth
+// A head without labels also knows each kind of row apart. A row is then worth
 // the rarity of its kind, plus that of its signals among rows of that kind.
 type rarity struct {
 	population              // every row
 	ByKind     []population `json:",omitempty"`
 	Surprise   histogram
-	Sums       []knot // rising in both
+	Sums       curve
 
 	surprise tail
 	context  float32 // the weight of topics that many rows share
@@ -36,12 +35,10 @@ type population struct {
 	base    float32 // −ln of their share of all rows
 }
 
-type knot struct{ Sum, Nats float32 }
-
 // A user's earlier rows are shared by all of their rows, and so say less of
-// any one than its own signals do. They count for more beside a network, where
+// any one than its own signals do. They count for more beside labels, where
 // rarity has only to bring an unusual user to notice.
-const contextBesideNetwork, contextAlone = 1.0 / 3, 1.0 / 6
+const contextWithLabels, contextWithout = 1.0 / 3, 1.0 / 6
 
 // Histograms cover [-4, 12) in sixteenths.
 const bins, binsPerUnit, lowest = 256, 16, -4
@@ -138,20 +135,15 @@ func (r *rarity) prepare() error {
 	if err := r.fill(); err != nil {
 		return err
 	}
-	r.context = contextBesideNetwork
+	r.context = contextWithLabels
 	for i := range r.ByKind {
 		p := &r.ByKind[i]
 		if err := p.fill(); err != nil {
 			return err
 		}
-		p.base, r.context = float32(math.Log((r.rows+1)/(p.rows+1))), contextAlone
+		p.base, r.context = float32(math.Log((r.rows+1)/(p.rows+1))), contextWithout
 	}
-	for i := 1; i < len(r.Sums); i++ {
-		if r.Sums[i].Sum <= r.Sums[i-1].Sum || r.Sums[i].Nats < r.Sums[i-1].Nats {
-			return errors.New("the rarity curve does not rise")
-		}
-	}
-	return r.Surprise.fill(&r.surprise)
+	return errors.Join(r.Sums.check(), r.Surprise.fill(&r.surprise))
 }
 
 // peers are the rows that one of this kind is compared with: all of them, if
@@ -190,41 +182,15 @@ func (r *rarity) ofSurprise(surprise float32) float32 {
 // surpriseScale fits surprises of up to 24 nats into a histogram.
 const surpriseScale = 0.5
 
-// nats is −ln of the share of training rows with as high a sum. Past the last
-// knot it goes on as an exponential tail, so the rarest rows never tie.
-func (r *rarity) nats(sum float32) float32 {
-	lower := knot{}
-	for _, upper := range r.Sums {
-		if sum < upper.Sum {
-			return lower.Nats + (sum-lower.Sum)*(upper.Nats-lower.Nats)/(upper.Sum-lower.Sum)
-		}
-		lower = upper
-	}
-	return lower.Nats + (sum-lower.Sum)*tailSlope
-}
-
-// The sum's tail is somewhat heavier than that of one −ln p, whose slope is 1.
-const tailSlope = 0.5
-
-// fitSums puts a knot at every half nat for which the sample has rows enough.
-// A head that reads surprise goes by the rows whose surprise it may learn from.
+// fitSums learns how rare each sum is. A head that reads surprise goes by the
+// rows whose surprise it may learn from.
 func (r *rarity) fitSums(rows []example) {
-	type weighted struct{ sum, weight float32 }
-	sums, total := make([]weighted, 0, len(rows)), 0.0
+	sums := make([]weighted, 0, len(rows))
 	anyBlind := len(r.Surprise.Counts) > 0
 	for i := range rows {
 		if e := &rows[i]; e.blind || !anyBlind {
 			sums = append(sums, weighted{r.habits(&e.signals, e.kind) + r.ofSurprise(e.surprise), e.weight})
-			total += float64(e.weight)
 		}
 	}
-	slices.SortStableFunc(sums, func(a, b weighted) int { return cmp.Compare(a.sum, b.sum) })
-	left, last := total, knot{}
-	for _, s := range sums[:max(len(sums)-20, 0)] {
-		if nats := float32(math.Log(total / left)); nats >= last.Nats+0.5 && s.sum > last.Sum {
-			last = knot{s.sum, nats}
-			r.Sums = append(r.Sums, last)
-		}
-		left -= float64(s.weight)
-	}
+	r.Sums = fitCurve(sums)
 }

@@ -89,6 +89,8 @@ type sample struct {
 	normal, abnormal, heldOut []example
 	insiders                  int
 
+	borrowed, hosts reservoir // from rehearsals
+
 	// These count every normal row.
 	histograms [habit.Kinds][habit.Signals][bins]int64
 	surprises  [bins]int64
@@ -117,6 +119,8 @@ type sampler struct {
 	chances [habit.Kinds]float64
 	colour  int // that calibrates: the first held-out row's, or −1 before it
 	rows    int
+
+	rehearsals []*rehearsal // under way
 }
 
 var errChanged = errors.New("the logs changed while they were being read: train again")
@@ -138,6 +142,9 @@ func drawSample(ctx context.Context, t *Training, c *census, company *habit.Comp
 		owners := make([]*trainee, len(rows))
 		for i := range rows {
 			owners[i] = s.trainee(rows[i].User)
+		}
+		if c.abnormal == 0 {
+			s.rehearse(company, rows, owners)
 		}
 		seen = slices.Grow(seen[:0], len(rows))[:len(rows)]
 		habit.ByUser(owners, func(u *trainee, own []int32) {
@@ -207,8 +214,6 @@ func (s *sampler) roles(u *trainee, time int64) (calibrates, teaches float64) {
 		return maxHeldOut / float64(c.rows), 1
 	case time < s.HeldOutFrom:
 		return 0, 1
-	case c.abnormal == 0: // there will be no network
-		return maxHeldOut / float64(c.heldOut), 1
 	}
 	colour := (u.number + int(time/(24*60*60))) & 1
 	if s.colour < 0 {

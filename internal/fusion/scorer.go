@@ -86,7 +86,7 @@ const chunk = 512
 
 func (s *Scorer) score(rows int, row func(i int) view) ([]float32, error) {
 	r, n, scores := s.head.Rarity, s.head.Network, make([]float32, rows)
-	nats := func(v view) float32 { return r.nats(v.rarity + r.ofSurprise(v.surprise)) }
+	nats := func(v view) float32 { return r.Sums.nats(v.rarity + r.ofSurprise(v.surprise)) }
 	if n == nil {
 		for i := range scores {
 			scores[i] = nats(row(i))

@@ -49,6 +49,15 @@ func KindOf(r *data.Row) Kind {
 	return other
 }
 
+// Subject is the site of a web request or the recipients of a mail, and otherwise empty.
+func Subject(r *data.Row) string {
+	if KindOf(r) != web {
+		return r.To
+	}
+	site, _ := splitURL(r.Object)
+	return site
+}
+
 func received(r *data.Row) bool { return r.Activity == "Receive" || r.Activity == "View" }
 
 // Names are kept only as 64-bit hashes, each sort in a space of its own.

@@ -59,6 +59,8 @@ func (t *table[T]) get(key uint64, now int64, limit int) (e *entry[T], added boo
 	return &t.entries[len(t.entries)-1], true
 }
 
+func (t *table[T]) clone() table[T] { return table[T]{entries: slices.Clone(t.entries)} }
+
 // touch records a use, and returns the seconds between it and the latest one.
 func (e *entry[T]) touch(now int64) float32 {
 	gap := between(now, e.last)

@@ -44,6 +44,13 @@ type User struct {
 	senders table[float32] // mails sent from each domain
 }
 
+// Clone returns a copy that shares nothing with u.
+func (u *User) Clone() *User {
+	c := *u
+	c.types, c.pcs, c.places, c.items, c.senders = u.types.clone(), u.pcs.clone(), u.places.clone(), u.items.clone(), u.senders.clone()
+	return &c
+}
+
 // A stream counts rows of one sort, as context for every row.
 const (
 	streamConnects = iota

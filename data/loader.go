@@ -34,7 +34,7 @@ type Epoch struct {
 
 const (
 	// Neighbouring contexts share their prefixes' work, so they are shuffled in
-	// runs; a batch still holds this many runs from unrelated sessions.
+	// runs; a batch still holds about this many runs from unrelated sessions.
 	runsABatch = 16
 	// No outcome may weigh more than one part in this many of a batch. The start
 	// of every session is one context, and would otherwise swamp its batch.
@@ -49,8 +49,8 @@ const (
 func (s *Samples) Epoch(size, replicate int, seed uint64) *Epoch {
 	rng := rand.New(rand.NewPCG(seed, 0x10ade7))
 	normal, abnormal := s.Counts()
-	runs := shuffledRuns(s.normal, max(size/runsABatch, 1), rng)
-	batches := max((len(runs)+runsABatch-1)/runsABatch, 1)
+	runs, contexts := s.shuffledRuns(s.normal, max(size/runsABatch, 1), rng)
+	batches := max(min((contexts+size-1)/size, len(runs)), 1)
 	e := &Epoch{
 		samples: s, runs: make([][][]outcome, batches), dealt: make([][]outcome, batches), replica: make([][]outcome, batches),
 		heavy: int32(max(normal/batches/heaviestShare, 8)), count: normal + abnormal*replicate,
@@ -74,21 +74,23 @@ func (s *Samples) Epoch(size, replicate int, seed uint64) *Epoch {
 	return e
 }
 
-// shuffledRuns cuts outcomes into runs of `length` contexts, in random order.
-func shuffledRuns(outcomes []outcome, length int, rng *rand.Rand) [][]outcome {
-	var runs [][]outcome
-	start, left := 0, 1+rng.IntN(length)
-	for i := range outcomes {
+// shuffledRuns cuts outcomes into runs of about `length` contexts, in random
+// order. A run's first context is encoded from its session's start, so a run
+// that is near its length ends where the next session branches off.
+func (s *Samples) shuffledRuns(outcomes []outcome, length int, rng *rand.Rand) (runs [][]outcome, contexts int) {
+	start, taken := 0, rng.IntN(length)
+	for i, t := range outcomes {
 		last := i+1 == len(outcomes)
-		if last || outcomes[i+1].context != outcomes[i].context {
-			left--
+		if !last && outcomes[i+1].context == t.context {
+			continue
 		}
-		if last || left == 0 {
-			runs, start, left = append(runs, outcomes[start:i+1]), i+1, length
+		contexts++
+		if taken++; last || taken >= 2*length || taken >= length*2/3 && s.places[outcomes[i+1].context].session != s.places[t.context].session {
+			runs, start, taken = append(runs, outcomes[start:i+1]), i+1, 0
 		}
 	}
 	rng.Shuffle(len(runs), func(i, j int) { runs[i], runs[j] = runs[j], runs[i] })
-	return runs
+	return runs, contexts
 }
 
 // part is the i-th of n whole parts of total that are as equal as can be.
@@ -111,7 +113,8 @@ func (e *Epoch) replicate(r int, weights []int, rng *rand.Rand) {
 	rounds := min(max(len(e.samples.normal)/replicaShare/len(e.samples.abnormal), 1), r)
 	batch, poured, normalSoFar := 0, 0, weights[0]
 	for round := range rounds {
-		for _, run := range shuffledRuns(e.samples.abnormal, 8, rng) {
+		runs, _ := e.samples.shuffledRuns(e.samples.abnormal, 8, rng)
+		for _, run := range runs {
 			for _, t := range run {
 				for left := int(t.count) * part(r, round, rounds); left > 0; {
 					room := left
@@ -163,4 +166,34 @@ func (e *Epoch) Batch(i int) Batch {
 		b.Targets = append(b.Targets, Target{position, t.code, j >= len(normal), int(t.count)})
 	}
 	return b
+}
+
+// Split cuts the batch into at most n runs of contexts that are about equal
+// work, and that are each worth a thread.
+func (b Batch) Split(n int) []Batch {
+	const leastContexts, contextCost, codeCost = 32, 3, 2
+	if n = min(n, len(b.Contexts)/leastContexts); n <= 1 {
+		return []Batch{b}
+	}
+	work := make([]int, len(b.Contexts)+1) // before each context
+	var previous []Code
+	for i, c := range b.Contexts {
+		_, common := shared(previous, c.Codes[:c.At], false)
+		work[i+1], previous = work[i]+contextCost+codeCost*(c.At-common), c.Codes[:c.At]
+	}
+	var parts []Batch
+	for i, first := 1, 0; i <= n; i++ {
+		last, _ := slices.BinarySearch(work, work[len(b.Contexts)]*i/n)
+		if last == first {
+			continue
+		}
+		part := Batch{IDs: b.IDs[first:last], Contexts: b.Contexts[first:last]}
+		for _, t := range b.Targets {
+			if t.Context -= first; t.Context >= 0 && t.Context < last-first {
+				part.Targets = append(part.Targets, t)
+			}
+		}
+		parts, first = append(parts, part), last
+	}
+	return parts
 }

@@ -41,12 +41,13 @@ func TestEachAbnormalSampleCountsExactlyRTimesAnEpochAndEachNormalOneOnce(t *tes
 					want[sampleName(Context{codes, at}, code, abnormal[at], twoSided)] += map[bool]int{false: 1, true: r}[abnormal[at]]
 				}
 			}
-			epoch, count := NewSamples(sequences, twoSided, true).Epoch(32, r, 5), 0
+			epoch, count := NewSamples(sequences, twoSided, true).Epoch(32<<(seed%3), r, 5), 0
 			for i := range epoch.Len() {
-				batch := epoch.Batch(i)
-				for _, target := range batch.Targets {
-					got[sampleName(batch.Contexts[target.Context], target.Code, target.Abnormal, twoSided)] += target.Count
-					count += target.Count
+				for _, batch := range epoch.Batch(i).Split(1 + i%4) {
+					for _, target := range batch.Targets {
+						got[sampleName(batch.Contexts[target.Context], target.Code, target.Abnormal, twoSided)] += target.Count
+						count += target.Count
+					}
 				}
 			}
 			require.Equal(t, want, got)
@@ -69,6 +70,11 @@ func TestReplicasAreASteadyShareOfEveryBatch(t *testing.T) {
 	}
 	assert.Equal(t, epoch.Batch(3), samples.Epoch(128, 50, 1).Batch(3))
 	assert.NotEqual(t, epoch.Batch(3), samples.Epoch(128, 50, 2).Batch(3))
+}
+
+func TestContextsThatEndAlikeAreListedTogether(t *testing.T) {
+	contexts := []Context{{[]Code{1, 5, 9}, 2}, {[]Code{7, 0}, 1}, {[]Code{2, 5, 3}, 2}, {[]Code{8}, 0}}
+	assert.Equal(t, []int32{3, 0, 2, 1}, ByEnding(contexts))
 }
 
 func TestEachPrefixIsOneContextAndThePoolTakesTheCommonestNormalOnes(t *testing.T) {

@@ -51,6 +51,29 @@ func (c Context) Key(twoSided bool) uint64 {
 	return hash(c.Codes[:c.At])
 }
 
+// ByEnding lists the contexts' numbers so that those whose prefixes end alike are
+// together. A model gives such contexts near vectors, and searches for near
+// vectors find each other's memory in the cache.
+func ByEnding(contexts []Context) []int32 {
+	type entry struct {
+		ending uint64
+		number int32
+	}
+	entries := make([]entry, len(contexts))
+	for i, c := range contexts {
+		entries[i].number = int32(i)
+		for back := range min(c.At, 4) {
+			entries[i].ending |= uint64(c.Codes[c.At-1-back]) << (48 - 16*back)
+		}
+	}
+	slices.SortFunc(entries, func(a, b entry) int { return cmp.Or(cmp.Compare(a.ending, b.ending), cmp.Compare(a.number, b.number)) })
+	order := make([]int32, len(entries))
+	for i, e := range entries {
+		order[i] = e.number
+	}
+	return order
+}
+
 // Samples counts the activities of some sessions by distinct context, so that
 // each context is computed once however often it occurs. Contexts are numbered
 // in sorted order, so near numbers share most of their prefixes.

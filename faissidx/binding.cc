@@ -1,18 +1,13 @@
 #include "binding.h"
 
-#include <faiss/IndexHNSW.h>
-#include <faiss/impl/AuxIndexStructures.h>
-#include <faiss/utils/Heap.h>
 #include <omp.h>
-#include <sys/mman.h>
-#include <unistd.h>
 
-#include <algorithm>
-#include <cmath>
-#include <cstring>
 #include <memory>
 #include <mutex>
-#include <stdexcept>
+#include <random>
+
+#include "storage.h"
+#include "walk.h"
 
 #define LAN_FAISS (FAISS_VERSION_MAJOR * 10000 + FAISS_VERSION_MINOR * 100 + FAISS_VERSION_PATCH)
 
@@ -30,132 +25,15 @@ char* guarded(F body) {
   }
 }
 
-// ‖a·scale_a − b·scale_b‖². Between unit vectors that is 2 − 2 cos, but it
-// keeps its precision where the cosine is almost 1.
-template <int Lanes>
-inline __attribute__((always_inline)) float distance(const float* a, float scale_a, const float* b, float scale_b, int width) {
-  typedef float V __attribute__((vector_size(Lanes * 4), aligned(4), may_alias));
-  typedef float Quad __attribute__((vector_size(16)));
-  V even{}, odd{};
-  int i = 0;
-  for (; i + 2 * Lanes <= width; i += 2 * Lanes) {
-    const V *x = reinterpret_cast<const V*>(a + i), *y = reinterpret_cast<const V*>(b + i);
-    const V first = x[0] * scale_a - y[0] * scale_b, second = x[1] * scale_a - y[1] * scale_b;
-    even += first * first;
-    odd += second * second;
-  }
-  even += odd;
-  Quad quads[Lanes / 4], quad{};
-  std::memcpy(quads, &even, sizeof even);
-#pragma GCC unroll 4
-  for (const Quad& part : quads) quad += part;
-  float sum = (quad[0] + quad[2]) + (quad[1] + quad[3]);
-  for (; i < width; i++) {
-    const float difference = a[i] * scale_a - b[i] * scale_b;
-    sum += difference * difference;
-  }
-  return sum;
-}
-
-struct Kernel {
-  const char* name;
-  float (*distance)(const float*, float, const float*, float, int);
-};
-
-float portable(const float* a, float s, const float* b, float t, int n) { return distance<4>(a, s, b, t, n); }
-#ifdef __x86_64__
-__attribute__((target("avx2,fma"))) float avx2(const float* a, float s, const float* b, float t, int n) {
-  return distance<8>(a, s, b, t, n);
-}
-__attribute__((target("avx512f"))) float avx512(const float* a, float s, const float* b, float t, int n) {
-  return distance<16>(a, s, b, t, n);
-}
-#endif
-
-Kernel best_kernel() {
-#ifdef __x86_64__
-  if (__builtin_cpu_supports("avx512f")) return {"avx512", avx512};
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) return {"avx2", avx2};
-#endif
-  return {"portable", portable};
-}
-
-// A search jumps all over its tables, and with small pages would spend its time
-// translating addresses. This is to be called before the memory is first written.
-void prefer_huge_pages(const void* memory, size_t bytes) {
-  const uintptr_t page = sysconf(_SC_PAGESIZE), start = reinterpret_cast<uintptr_t>(memory), skipped = -start % page;
-  if (bytes > skipped) madvise(reinterpret_cast<void*>(start + skipped), (bytes - skipped) / page * page, MADV_HUGEPAGE);
-}
-
-template <class T>
-void make_room(std::vector<T>& table, size_t count) {
-  table.reserve(count);
-  prefer_huge_pages(table.data(), count * sizeof(T));
-}
-
-// Storage gives HNSW cosine distances over vectors that keep their lengths, so
-// that one copy serves both the index and its user. Distributions build Faiss
-// without vector instructions, which makes its own distances three times slower.
-struct Storage : faiss::IndexFlat {
-  const Kernel kernel = best_kernel();
-  const size_t bytes;
-  float* vectors;
-  std::vector<float> scales;
-
-  Storage(int64_t count, int width)
-      : faiss::IndexFlat(width, faiss::METRIC_L2), bytes(std::max<size_t>(count * width * sizeof(float), 1)) {
-    void* memory = mmap(nullptr, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
-    if (memory == MAP_FAILED) throw std::bad_alloc();
-    prefer_huge_pages(memory, bytes);
-    make_room(scales, count);
-    scales.resize(count);
-    vectors = static_cast<float*>(memory);
-  }
-  ~Storage() override { munmap(vectors, bytes); }
-
-  const float* row(int64_t i) const { return vectors + i * d; }
-
-  float scale(const float* x) const {
-    const float squared = kernel.distance(x, 1, x, 0, d);
-    if (!std::isfinite(squared)) throw std::invalid_argument("a vector is not finite");
-    return 1 / std::sqrt(std::max(squared, 1e-24f));
-  }
-
-  // The vectors are in place already.
-  void add(int64_t count, const float*) override {
-    for (int64_t i = 0; i < count; i++) scales[i] = scale(row(i));
-    ntotal = count;
-  }
-
-  struct Distances : faiss::DistanceComputer {
-    const Storage& s;
-    const float* query = nullptr;
-    float query_scale = 0;
-
-    explicit Distances(const Storage& storage) : s(storage) {}
-    void set_query(const float* x) override {
-      query = x;
-      query_scale = s.scale(x);
-    }
-    float operator()(int64_t i) override { return s.kernel.distance(query, query_scale, s.row(i), s.scales[i], s.d); }
-    float symmetric_dis(int64_t i, int64_t j) override {
-      return s.kernel.distance(s.row(i), s.scales[i], s.row(j), s.scales[j], s.d);
-    }
-  };
-
-  faiss::DistanceComputer* get_distance_computer() const override { return new Distances(*this); }
-};
-
 }  // namespace
 
 struct lan_index {
   Storage storage;
   faiss::IndexHNSW graph;
 
-  // IndexHNSW::search allocates a table as large as the index on every call,
-  // which would dwarf a lone query. These are kept for reuse.
+  // Each has a table as large as the index, whose making would dwarf a lone query.
   std::mutex mutex;
-  std::vector<std::unique_ptr<faiss::VisitedTable>> idle;
+  std::vector<std::unique_ptr<Walk>> idle;
 
   lan_index(int64_t count, int width, int m) : storage(count, width), graph(&storage, m) {
     graph.is_trained = true;
@@ -165,20 +43,54 @@ struct lan_index {
 #endif
   }
 
-  std::unique_ptr<faiss::VisitedTable> borrow(int ef) {
+  std::unique_ptr<Walk> borrow() {
     const std::lock_guard<std::mutex> lock(mutex);
-    if (graph.hnsw.efSearch != ef) graph.hnsw.efSearch = ef;
-    if (idle.empty()) return std::make_unique<faiss::VisitedTable>(graph.ntotal);
-    auto table = std::move(idle.back());
+    if (idle.empty()) return std::make_unique<Walk>(storage, graph.hnsw);
+    auto walk = std::move(idle.back());
     idle.pop_back();
-    return table;
+    return walk;
   }
 
-  void give_back(std::unique_ptr<faiss::VisitedTable> table) {
+  void give_back(std::unique_ptr<Walk> walk) {
     const std::lock_guard<std::mutex> lock(mutex);
-    idle.push_back(std::move(table));
+    idle.push_back(std::move(walk));
   }
 };
+
+#if LAN_FAISS < 10800
+// IndexHNSW::add links in random order, and so misses the cache at every step.
+// Here only the upper levels' vectors do, one in M, which gives the graph its
+// long links. The rest follow in the given order.
+static void link_in_order(lan_index* index, const int32_t* order) {
+  faiss::HNSW& hnsw = index->graph.hnsw;
+  const int64_t count = index->storage.scales.size();
+  if (count == 0) return;
+  index->storage.add(count, nullptr);
+  index->graph.ntotal = count;
+  std::vector<std::vector<int32_t>> levels(hnsw.prepare_level_tab(count, !hnsw.levels.empty()) + 1);
+  for (int64_t i = 0; i < count; i++) levels[hnsw.levels[order[i]] - 1].push_back(order[i]);
+
+  std::vector<omp_lock_t> locks(count);
+  for (omp_lock_t& lock : locks) omp_init_lock(&lock);
+  std::mt19937 random;
+  for (int level = static_cast<int>(levels.size()) - 1; level >= 0; level--) {
+    std::vector<int32_t>& members = levels[level];
+    if (level > 0) std::shuffle(members.begin(), members.end(), random);
+#pragma omp parallel if (members.size() > 100)
+    {
+      faiss::VisitedTable visited(count);
+      Storage::Distances distances(index->storage);
+      // Threads that work far apart seldom want the same lock.
+#pragma omp for schedule(guided, 16)
+      for (size_t i = 0; i < members.size(); i++) {
+        distances.set_query(index->storage.row(members[i]));
+        hnsw.add_with_locks(distances, level, members[i], locks, visited);
+      }
+    }
+  }
+  for (omp_lock_t& lock : locks) omp_destroy_lock(&lock);
+}
+#endif
 
 int lan_faiss_version(void) { return LAN_FAISS; }
 
@@ -195,7 +107,7 @@ void lan_index_free(lan_index* index) { delete index; }
 
 int lan_index_max_levels(const lan_index* index) { return static_cast<int>(index->graph.hnsw.assign_probas.size()); }
 
-char* lan_index_build(lan_index* index, int ef, int threads, const int32_t* hubs, int hub_count) {
+char* lan_index_build(lan_index* index, int ef, int threads, const int32_t* order, const int32_t* hubs, int hub_count) {
   return guarded([&] {
     omp_set_num_threads(threads);
     faiss::HNSW& hnsw = index->graph.hnsw;
@@ -207,6 +119,11 @@ char* lan_index_build(lan_index* index, int ef, int threads, const int32_t* hubs
       for (int i = 0; i < hub_count; i++) hnsw.levels[hubs[i]] = top;
       hnsw.levels[hubs[0]] = top + 1;
     }
+#if LAN_FAISS < 10800
+    if (order) return link_in_order(index, order);
+#else  // HNSW::add_with_locks changes between releases
+    static_cast<void>(order);
+#endif
     index->graph.add(index->storage.scales.size(), index->storage.vectors);
   });
 }
@@ -233,24 +150,22 @@ char* lan_index_restore(lan_index* index, const int32_t* levels, const int32_t* 
 
 char* lan_index_search(lan_index* index, const float* queries, int64_t count, int k, int ef, int32_t* ids, float* cosines) {
   return guarded([&] {
-    auto visited = index->borrow(ef);
-    Storage::Distances distances(index->storage);
-    std::vector<int64_t> found(k);
-    for (int64_t i = 0; i < count; i++, ids += k, cosines += k) {
-      const float* query = queries + i * index->storage.d;
-      distances.set_query(query);
-#if LAN_FAISS < 10800
-      faiss::maxheap_heapify(k, cosines, found.data());
-      index->graph.hnsw.search(distances, k, found.data(), cosines, *visited);
-      faiss::maxheap_reorder(k, cosines, found.data());
-#else  // HNSW::search takes a result handler, whose form changes between releases
-      index->graph.search(1, query, k, cosines, found.data());
-#endif
-      for (int j = 0; j < k; j++) {
-        ids[j] = static_cast<int32_t>(found[j]);
-        cosines[j] = found[j] < 0 ? -1 : 1 - cosines[j] / 2;
+    auto walk = index->borrow();
+    for (int64_t i = 0; i < count; i++) {
+      const std::vector<Walk::Found>& found = walk->search(queries + i * index->storage.d, ef);
+      for (size_t j = 0; j < static_cast<size_t>(k); j++) {
+        *ids++ = j < found.size() ? found[j].id : -1;
+        *cosines++ = j < found.size() ? 1 - found[j].distance / 2 : -1;
       }
     }
-    index->give_back(std::move(visited));
+    index->give_back(std::move(walk));
+  });
+}
+
+char* lan_index_search_plain(lan_index* index, const float* queries, int64_t count, int k, int ef, int64_t* ids) {
+  return guarded([&] {
+    std::vector<float> distances(count * k);
+    index->graph.hnsw.efSearch = ef;
+    index->graph.search(count, queries, k, distances.data(), ids);
   });
 }

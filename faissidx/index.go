@@ -77,24 +77,41 @@ func (x *Index) Vectors() []float32 { return x.vectors }
 
 // Build links the vectors. With one thread the links are the same on every run.
 //
+// The order, unless nil, lists every vector once, with near ones together. Most
+// are then linked in that order, which spares most of the cache misses.
+//
 // HNSW can lose the way to a vector that lies far from all others. The hubs, a
 // few vectors that must be found, go on its top level, where searches begin.
-func (x *Index) Build(threads int, hubs ...int32) error {
+func (x *Index) Build(threads int, order []int32, hubs ...int32) error {
 	if err := x.ready(false); err != nil {
 		return err
 	}
 	if slices.ContainsFunc(hubs, func(hub int32) bool { return hub < 0 || int(hub) >= x.count }) {
 		return errors.New("faiss: a hub is not one of the vectors")
 	}
+	if order != nil && !isPermutation(order, x.count) {
+		return errors.New("faiss: the order does not list every vector once")
+	}
 	done := make(chan error)
 	go func() {
 		runtime.LockOSThread() // never unlocked, so that OpenMP's workers end with this thread
 		done <- errorOf(C.lan_index_build(x.native, C.int(x.options.EfConstruction), C.int(max(threads, 1)),
-			(*C.int32_t)(unsafe.SliceData(hubs)), C.int(len(hubs))))
+			(*C.int32_t)(unsafe.SliceData(order)), (*C.int32_t)(unsafe.SliceData(hubs)), C.int(len(hubs))))
 	}()
 	err := <-done
 	x.linked = err == nil
 	return err
+}
+
+func isPermutation(order []int32, count int) bool {
+	listed := make([]bool, count)
+	for _, i := range order {
+		if i < 0 || int(i) >= count || listed[i] {
+			return false
+		}
+		listed[i] = true
+	}
+	return len(order) == count
 }
 
 func (x *Index) ready(linked bool) error {
@@ -137,6 +154,13 @@ func (x *Index) Search(queries []float32, k, threads int) (ids []int32, cosines 
 		group.Go(func() error { return search(first) })
 	}
 	return ids, cosines, group.Wait()
+}
+
+// searchPlain is Search by Faiss's own code, for tests and benchmarks.
+func (x *Index) searchPlain(queries []float32, k int) ([]int64, error) {
+	ids := make([]int64, len(queries)/x.width*k)
+	return ids, errorOf(C.lan_index_search_plain(x.native, (*C.float)(&queries[0]), C.int64_t(len(ids)/k),
+		C.int(k), C.int(max(k, x.options.EfSearch)), (*C.int64_t)(&ids[0])))
 }
 
 // Close frees the index. It may be called twice.

@@ -2,6 +2,7 @@ package faissidx
 
 import (
 	"bytes"
+	"cmp"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -34,7 +35,7 @@ func cosine(a, b []float32) float64 {
 
 func TestSearchRanksByCosineWhateverTheLengths(t *testing.T) {
 	x := filled(t, 500)
-	require.NoError(t, x.Build(2))
+	require.NoError(t, x.Build(2, nil))
 	ids, cosines, err := x.Search(x.Vectors(), 5, 2)
 	require.NoError(t, err)
 	for query := range 500 {
@@ -46,10 +47,55 @@ func TestSearchRanksByCosineWhateverTheLengths(t *testing.T) {
 	}
 }
 
+func TestAnyOrderOfLinkingFindsWhatFaissItselfWould(t *testing.T) {
+	const count, k = 3000, 10
+	queries := filled(t, count+300).Vectors()[count*width:] // more than it takes for the marks of visits to wrap round
+	recall := func(x *Index, ids []int32) (found float64) {
+		for query := range 300 {
+			cosines := make([]float64, count)
+			for i := range cosines {
+				cosines[i] = cosine(queries[query*width:], x.Vectors()[i*width:])
+			}
+			least := slices.Sorted(slices.Values(cosines))[count-k]
+			for _, id := range ids[query*k:][:k] {
+				if cosines[id] >= least {
+					found++
+				}
+			}
+		}
+		return found / (300 * k)
+	}
+	byFirstValue := make([]int32, count)
+	for i := range byFirstValue {
+		byFirstValue[i] = int32(i)
+	}
+	vectors := filled(t, count).Vectors()
+	slices.SortFunc(byFirstValue, func(a, b int32) int { return cmp.Compare(vectors[a*width], vectors[b*width]) })
+	for _, order := range [][]int32{nil, byFirstValue} {
+		x := filled(t, count)
+		require.NoError(t, x.Build(1, order))
+		ours, _, err := x.Search(queries, k, 1)
+		require.NoError(t, err)
+		wide, err := x.searchPlain(queries, k)
+		require.NoError(t, err)
+		var plain []int32
+		for _, id := range wide {
+			plain = append(plain, int32(id))
+		}
+		assert.Greater(t, recall(x, ours), max(recall(x, plain)-0.001, 0.85))
+	}
+}
+
+func TestAnOrderMustListEveryVectorOnce(t *testing.T) {
+	for _, order := range [][]int32{{0, 1}, {0, 1, 1}, {0, 1, 3}, {0, 1, -1}} {
+		assert.ErrorContains(t, filled(t, 3).Build(1, order), "every vector once")
+	}
+}
+
 func TestAnIndexSmallerThanKPadsItsAnswers(t *testing.T) {
 	for _, count := range []int{0, 1, 3} {
 		x := filled(t, count)
-		require.NoError(t, x.Build(1))
+		require.NoError(t, x.Build(1, nil))
 		ids, _, err := x.Search(slices.Repeat([]float32{1}, width), 5, 1)
 		require.NoError(t, err)
 		assert.NotContains(t, ids[:count], int32(-1))
@@ -59,7 +105,7 @@ func TestAnIndexSmallerThanKPadsItsAnswers(t *testing.T) {
 
 func TestLoadedLinksGiveTheSameAnswersAndDamagedOnesNeverCrash(t *testing.T) {
 	x := filled(t, 200)
-	require.NoError(t, x.Build(1))
+	require.NoError(t, x.Build(1, nil))
 	var saved bytes.Buffer
 	require.NoError(t, x.Save(&saved))
 	want, _, err := x.Search(x.Vectors(), 7, 1)
@@ -90,7 +136,7 @@ func TestMisuseIsAnError(t *testing.T) {
 	_, _, err := x.Search(make([]float32, width), 1, 1)
 	assert.ErrorContains(t, err, "not been built")
 	x.Vectors()[3] = float32(math.NaN())
-	assert.ErrorContains(t, x.Build(1), "not finite")
+	assert.ErrorContains(t, x.Build(1, nil), "not finite")
 	x.Close()
-	assert.ErrorContains(t, x.Build(1), "closed")
+	assert.ErrorContains(t, x.Build(1, nil), "closed")
 }

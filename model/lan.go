@@ -31,22 +31,24 @@ func New(owner *torch.Scope, c Config, codes int, arrays map[string]torch.Array)
 	if err := CheckWeights(c, codes, arrays); err != nil {
 		panic(err)
 	}
+	return withParameters(c, codes, func(name string) torch.Tensor { return owner.Parameter(arrays[name]) })
+}
+
+// Twin gives a model with the same weights in memory and gradients of its own,
+// whose work goes to the runtime of another scope on the same device.
+func (m *LAN) Twin(owner *torch.Scope) *LAN {
+	return withParameters(m.Config, m.codes, func(name string) torch.Tensor { return owner.Twin(m.parameters[slices.Index(m.names, name)]) })
+}
+
+func withParameters(c Config, codes int, parameter func(name string) torch.Tensor) *LAN {
 	var names []string
 	var parameters []torch.Tensor
 	m := build(c, codes, weights{create: func(name string, _ []int, _ initialiser) torch.Tensor {
-		names, parameters = append(names, name), append(parameters, owner.Parameter(arrays[name]))
+		names, parameters = append(names, name), append(parameters, parameter(name))
 		return parameters[len(parameters)-1]
 	}})
 	m.names, m.parameters = names, parameters
 	return m
-}
-
-// Share gives a model with the same weights in memory, without gradients, whose
-// work goes to the runtime of another scope on the same device.
-func (m *LAN) Share(owner *torch.Scope) *LAN {
-	return build(m.Config, m.codes, weights{create: func(name string, _ []int, _ initialiser) torch.Tensor {
-		return owner.Keep(m.parameters[slices.Index(m.names, name)])
-	}})
 }
 
 func build(c Config, codes int, w weights) *LAN {

@@ -25,7 +25,7 @@ func (p *Pool) Link(threads int) error {
 			}
 		}
 	}
-	return p.Index.Build(threads, hubs...)
+	return p.Index.Build(threads, data.ByEnding(p.Contexts), hubs...)
 }
 
 // Table puts the pool's vectors on the scope's device, [P, d]. On the CPU they

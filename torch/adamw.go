@@ -8,6 +8,9 @@ type AdamW struct {
 	Rate, Decay float64
 	MaxNorm     float64 // gradients are scaled down to this joint norm; 0 is no limit
 
+	// Twins are further lists of the parameters (see Scope.Twin), whose gradients are added in.
+	Twins [][]Tensor
+
 	// The state, to be saved and assigned when resuming.
 	Steps          int
 	Means, Squares []Tensor // one of each a parameter
@@ -45,11 +48,23 @@ func (a *AdamW) Step() {
 	}
 }
 
+func (a *AdamW) gradient(i int) Tensor {
+	s, sum := a.parameters[i].Scope(), a.parameters[i].TakeGrad()
+	for _, twins := range a.Twins {
+		if grad := s.takeGrad(twins[i]); !sum.Defined() {
+			sum = grad
+		} else if grad.Defined() {
+			sum.op("aten::add_.Tensor", grad)
+		}
+	}
+	return sum
+}
+
 func (a *AdamW) gradients() []Tensor {
 	grads := make([]Tensor, len(a.parameters))
 	squares := a.parameters[0].Scope().Floats(nil)
-	for i, p := range a.parameters {
-		if grads[i] = p.TakeGrad(); grads[i].Defined() && a.MaxNorm > 0 {
+	for i := range a.parameters {
+		if grads[i] = a.gradient(i); grads[i].Defined() && a.MaxNorm > 0 {
 			squares = squares.Add(grads[i].Mul(grads[i]).Sum())
 		}
 	}

@@ -82,6 +82,9 @@ func (s *Scope) Parameter(a Array) Tensor {
 // Keep gives this scope a share in t's memory, cut off from its gradients.
 func (s *Scope) Keep(t Tensor) Tensor { return s.alias(t, false) }
 
+// Twin is a parameter in the same memory as p, which collects gradients of its own.
+func (s *Scope) Twin(p Tensor) Tensor { return s.alias(p, true) }
+
 func (s *Scope) alias(t Tensor, requiresGrad bool) Tensor {
 	var handle C.lan_tensor
 	check(C.lan_alias(t.live(), flag(requiresGrad), &handle))

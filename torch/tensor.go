@@ -77,10 +77,12 @@ func (t Tensor) Array() Array { return Array{t.Shape(), t.Floats()} }
 func (t Tensor) Backward() { check(C.lan_backward(t.live())) }
 
 // TakeGrad returns a parameter's gradient, or none, and clears it.
-func (t Tensor) TakeGrad() Tensor {
+func (t Tensor) TakeGrad() Tensor { return t.Scope().takeGrad(t) }
+
+func (s *Scope) takeGrad(t Tensor) Tensor {
 	var handle C.lan_tensor
 	check(C.lan_take_grad(t.live(), &handle))
-	return t.Scope().own(handle)
+	return s.own(handle)
 }
 
 var operators sync.Map // name → C.lan_operator

@@ -53,10 +53,10 @@ func (n *Network) Predictor() *Predictor {
 // Predict returns a prediction for each context. The more it is given at once,
 // the more prefix work they share.
 func (p *Predictor) Predict(contexts []data.Context) ([]Prediction, error) {
-	return p.afresh(context.Background(), contexts)
+	return p.predictAfresh(context.Background(), contexts)
 }
 
-func (p *Predictor) afresh(ctx context.Context, contexts []data.Context) ([]Prediction, error) {
+func (p *Predictor) predictAfresh(ctx context.Context, contexts []data.Context) ([]Prediction, error) {
 	return p.predict(ctx, contexts, func(l *lane, s *torch.Scope, chosen []int) torch.Tensor { return l.Encode(s, pick(contexts, chosen)) })
 }
 
@@ -97,7 +97,7 @@ func (p *Predictor) advance(memories []*model.Memory, contexts []data.Context) e
 			furthest[place] = i
 		}
 	}
-	return p.InBatches(context.Background(), len(furthest), func(first, last int) error {
+	return p.inPasses(context.Background(), len(furthest), func(first, last int) error {
 		chosen := furthest[first:last]
 		return p.run(func(l *lane, s *torch.Scope) { l.Advance(s, pick(memories, chosen), pick(contexts, chosen)) })
 	})
@@ -122,7 +122,7 @@ func (p *Predictor) Surprises(ctx context.Context, sessions *data.Sequences, wan
 		if len(contexts) < 1<<18 && i+1 < sessions.Len() {
 			continue
 		}
-		predictions, err := p.afresh(ctx, contexts)
+		predictions, err := p.predictAfresh(ctx, contexts)
 		if err != nil {
 			return nil, err
 		}
@@ -156,23 +156,16 @@ func (p *Predictor) predict(ctx context.Context, contexts []data.Context, encode
 	}
 	slices.SortFunc(distinct, func(a, b int) int { return slices.Compare(p.read(contexts[a]), p.read(contexts[b])) })
 
-	err := p.InBatches(ctx, len(distinct), func(from, to int) error {
-		out, err := p.logProbabilities(to-from, func(l *lane, s *torch.Scope, first, last int) torch.Tensor {
-			return encode(l, s, distinct[from+first:from+last])
-		})
-		if err != nil {
-			return err
-		}
-		for row, i := range distinct[from:to] {
-			logs := out[row*p.codes:][:p.codes]
+	err := p.forward(ctx, pick(contexts, distinct),
+		func(l *lane, s *torch.Scope, first, last int) torch.Tensor { return encode(l, s, distinct[first:last]) },
+		func(l *lane, enhanced torch.Tensor) torch.Tensor { return l.Logits(enhanced).LogSoftmax() },
+		func(row int, logs []float32) {
 			expected := likeliest(logs)
 			probability := float32(math.Exp(float64(logs[expected])))
-			for more := true; more; i, more = int(next[i]), next[i] != 0 {
+			for i, more := distinct[row], true; more; i, more = int(next[i]), next[i] != 0 {
 				predictions[i] = Prediction{-logs[contexts[i].Codes[contexts[i].At]], expected, probability}
 			}
-		}
-		return nil
-	})
+		})
 	if err != nil {
 		return nil, err
 	}

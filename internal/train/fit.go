@@ -174,6 +174,6 @@ func (f *fitting) stopped(ctx context.Context, cause error) error {
 func (f *fitting) close() {
 	f.pool.close()
 	if f.learner != nil {
-		f.learner.scope.Close()
+		f.learner.close()
 	}
 }

@@ -102,6 +102,16 @@ func TestLabelsMakeAbnormalActivitiesMoreSurprising(t *testing.T) {
 	assert.Equal(t, 1, blind.Training.Replicate)
 }
 
+func TestThreadsShareABatchWithoutChangingWhatIsLearned(t *testing.T) {
+	d, s := days(200), tiny()
+	s.Dropout, s.Batch, s.Epochs, s.Deterministic = 0, 256, 1, true
+	alone, shared := fit(t, open(t, "cpu", 1), d, s, Options{}), fit(t, open(t, "cpu", 5), d, s, Options{})
+	assert.InEpsilon(t, alone.History[0].Loss, shared.History[0].Loss, 1e-5)
+	for name, want := range alone.Weights {
+		assert.InDeltaSlice(t, want.Values, shared.Weights[name].Values, 1e-4, name)
+	}
+}
+
 func TestTrainingStopsEarlyAndKeepsTheBestEpochWithItsOwnPool(t *testing.T) {
 	rt, d, s := open(t, "cpu", 1), days(100), tiny()
 	s.Epochs, s.Patience = 60, 2
@@ -121,8 +131,8 @@ func TestRecallOnATrainedPoolIsAtLeast95Percent(t *testing.T) {
 	require.Greater(t, m.Pool.Index.Len(), 5000)
 	queries := contextsOf(&d.HeldOut)[:300]
 	vectors := make([]float32, len(queries)*s.Width)
-	require.NoError(t, p.EncodeInto(vectors, queries))
-	ids, _, err := p.Retrieve(vectors)
+	require.NoError(t, p.Encode(t.Context(), vectors, queries))
+	ids, err := p.Retrieve(t.Context(), vectors, queries)
 	require.NoError(t, err)
 
 	hits := 0

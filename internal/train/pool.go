@@ -72,10 +72,11 @@ func (f *fitting) buildPool(ctx context.Context, network *surprise.Network, cont
 		return nil, err
 	}
 	meter := progress.Start(f.log(), "encoding the pool", len(contexts), "vectors")
-	err = network.InBatches(ctx, len(contexts), func(first, last int) error {
-		defer meter.Add(last - first)
-		return network.EncodeInto(index.Vectors()[first*d:last*d], contexts[first:last])
-	})
+	for first := 0; first < len(contexts) && err == nil; first += surprise.Block {
+		last := min(first+surprise.Block, len(contexts))
+		err = network.Encode(ctx, index.Vectors()[first*d:last*d], contexts[first:last])
+		meter.Add(last - first)
+	}
 	meter.Close()
 	if err != nil {
 		index.Close()
@@ -129,27 +130,30 @@ func (f *fitting) retrieve(ctx context.Context, result *artefact.Epoch) ([]int32
 	neighbours := make([]int32, f.samples.Len()*k)
 	meter := progress.Start(f.log(), "retrieving neighbours", f.samples.Len(), "contexts")
 	defer meter.Close()
-	err := f.pool.InBatches(ctx, f.samples.Len(), func(first, last int) error {
-		defer meter.Add(last - first)
-		vectors, err := f.vectors(int32(first), int32(last))
+	for first := 0; first < f.samples.Len(); first += surprise.Block {
+		vectors, contexts, err := f.vectors(ctx, int32(first), int32(min(first+surprise.Block, f.samples.Len())))
 		if err != nil {
-			return err
+			return nil, err
 		}
-		ids, _, err := f.pool.Retrieve(vectors)
+		ids, err := f.pool.Retrieve(ctx, vectors, contexts)
+		if err != nil {
+			return nil, err
+		}
 		copy(neighbours[first*k:], ids)
-		return err
-	})
+		meter.Add(len(contexts))
+	}
 	result.RetrievalSeconds = time.Since(started).Seconds()
-	return neighbours, err
+	return neighbours, nil
 }
 
 // vectors gives those of a range of contexts, encoding only what the pool lacks.
-func (f *fitting) vectors(first, last int32) ([]float32, error) {
+func (f *fitting) vectors(ctx context.Context, first, last int32) ([]float32, []data.Context, error) {
 	d := f.settings.Width
-	vectors := make([]float32, int(last-first)*d)
+	vectors, contexts := make([]float32, int(last-first)*d), make([]data.Context, last-first)
 	var lacking []int32
 	entry, _ := slices.BinarySearch(f.pool.ids, first)
 	for id := first; id < last; id++ {
+		contexts[id-first] = f.samples.Context(id)
 		if entry < len(f.pool.ids) && f.pool.ids[entry] == id {
 			copy(vectors[int(id-first)*d:], f.pool.Pool.Index.Vectors()[entry*d:][:d])
 			entry++
@@ -157,13 +161,10 @@ func (f *fitting) vectors(first, last int32) ([]float32, error) {
 			lacking = append(lacking, id)
 		}
 	}
-	if len(lacking) == 0 {
-		return vectors, nil
-	}
 	encoded := make([]float32, len(lacking)*d)
-	err := f.pool.EncodeInto(encoded, f.contexts(lacking))
+	err := f.pool.Encode(ctx, encoded, f.contexts(lacking))
 	for i, id := range lacking {
 		copy(vectors[int(id-first)*d:], encoded[i*d:][:d])
 	}
-	return vectors, err
+	return vectors, contexts, err
 }

@@ -85,7 +85,7 @@ func run(ctx context.Context, o options) error {
 	}
 
 	tested := data.NewSamples(&w.test, false, false)
-	queries, found, err := search(predictor, tested)
+	queries, found, err := search(ctx, predictor, tested)
 	if err != nil {
 		return err
 	}
@@ -105,16 +105,16 @@ func run(ctx context.Context, o options) error {
 }
 
 // search retrieves the neighbours of evenly spaced contexts, for measuring recall.
-func search(p *surprise.Predictor, samples *data.Samples) (queries []float32, found []int32, err error) {
+func search(ctx context.Context, p *surprise.Predictor, samples *data.Samples) (queries []float32, found []int32, err error) {
 	contexts := make([]data.Context, min(recallQueries, samples.Len()))
 	for i := range contexts {
 		contexts[i] = samples.Context(int32(i * samples.Len() / len(contexts)))
 	}
 	queries = make([]float32, len(contexts)*p.Width)
-	if err := p.EncodeInto(queries, contexts); err != nil {
+	if err := p.Encode(ctx, queries, contexts); err != nil {
 		return nil, nil, err
 	}
-	found, _, err = p.Retrieve(queries)
+	found, err = p.Retrieve(ctx, queries, contexts)
 	return queries, found, err
 }
 

@@ -132,7 +132,7 @@ func recovered(job func()) (err error) {
 	return nil
 }
 
-// Run calls f without gradients or dropout. It must not be called from f.
+// Run calls f without gradients or dropout. f must not call any runtime's Run.
 func (rt *Runtime) Run(f func(s *Scope)) error { return rt.do(false, f) }
 
 // Train is Run with gradients and dropout.

@@ -58,26 +58,28 @@ func Fit(ctx context.Context, rt *torch.Runtime, t Training) (head *Head, heldOu
 	}
 
 	head = &Head{stored{Version: headVersion, Company: company, Typical: typicalRows(s.normal)}}
-	supervised := len(s.abnormal) > 0 && len(s.normal) > 0
-	if head.Rarity, err = newRarity(s, !supervised); err != nil {
+	if head.Rarity, err = newRarity(s); err != nil {
 		return nil, nil, err
 	}
 	head.Surprise = len(head.Rarity.Surprise.Counts) > 0
 	head.Rarity.fitSums(s.normal)
 
+	if len(s.borrowed.kept) >= leastBorrowed && len(s.normal) > 0 {
+		if err := head.learnFromRehearsals(ctx, rt, s, random); err != nil {
+			return nil, nil, err
+		}
+	}
+	supervised := len(s.abnormal) > 0 && len(s.normal) > 0
 	if t.Abnormal != nil && !supervised {
 		t.logf("habits: there are not both normal and abnormal rows to learn from, so the labels are not used")
 	}
 	switch {
 	case supervised:
-		if head.Network, err = trainNetwork(ctx, rt, s, random); err != nil {
+		if head.Labelled, err = trainNetwork(ctx, rt, s, random); err != nil {
 			return nil, nil, err
 		}
 		t.logf("habits: the head learned from %d abnormal rows of %d users, and %d normal rows", len(s.abnormal), s.insiders, len(s.normal))
-	case len(s.borrowed.kept) >= leastBorrowed && len(s.normal) > 0:
-		if err := head.learnFromRehearsals(ctx, rt, s, random); err != nil {
-			return nil, nil, err
-		}
+	case head.Rehearsed != nil:
 		t.logf("habits: no labels, so rows are scored by their rarity among %d rows, and by their likeness to %d that users were made to borrow from colleagues",
 			count.rows, len(s.borrowed.kept))
 	default:
@@ -94,16 +96,15 @@ func Fit(ctx context.Context, rt *torch.Runtime, t Training) (head *Head, heldOu
 const leastBorrowed = 1000
 
 func (h *Head) learnFromRehearsals(ctx context.Context, rt *torch.Runtime, s *sample, random *rand.Rand) (err error) {
-	if h.Network, err = trainNetwork(ctx, rt, s.rehearsed(), random); err != nil {
+	if h.Rehearsed, err = trainNetwork(ctx, rt, s.rehearsed(), random); err != nil {
 		return err
 	}
 	scores, err := scoreExamples(rt, h, s.normal) // with no knots as yet, so in proportion to the sums
-	sums := make([]weighted, len(scores))
-	for i, score := range scores {
-		sums[i] = weighted{score / tailSlope, s.normal[i].weight}
+	if err != nil {
+		return err
 	}
-	h.Network.Sums = fitCurve(sums)
-	return err
+	h.Rehearsed.Sums = h.Rarity.curveOf(s.normal, func(i int) float32 { return scores[i] / tailSlope })
+	return nil
 }
 
 var errNoRows = errors.New("there are no rows to learn habits from: check --data and --until")

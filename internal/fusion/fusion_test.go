@@ -62,7 +62,9 @@ func TestAKindOfMisuseThatNoLabelShowedStillRanksHigh(t *testing.T) {
 		training.Abnormal[i] = p.rows[i].Attachments >= 3
 	}
 	s, _ := fit(t, training)
-	assert.Greater(t, later(t, s, p).AUC, 0.8)
+	rarityAlone := *s.head
+	rarityAlone.Rehearsed = nil
+	assert.Greater(t, later(t, s, p).AUC, max(0.8, later(t, scorer(t, &rarityAlone), p).AUC))
 }
 
 func TestAScoreDependsOnNoLaterRowAndOnNoBatch(t *testing.T) {
@@ -120,7 +122,7 @@ func TestSurpriseTeachesOnlyWhereLANWasBlind(t *testing.T) {
 			}
 		}
 		s, _ := fit(t, training)
-		return s.head.Network.weights["surprise.weight"].Values[habit.Kinds], s.head
+		return s.head.Labelled.weights["surprise.weight"].Values[habit.Kinds], s.head
 	}
 	_, plain := slope(func(string) bool { return false })
 	_, overfitted := slope(seen)

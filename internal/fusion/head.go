@@ -1,7 +1,7 @@
 // Package fusion makes one score of a row's habit signals and LAN's surprise,
-// and says why. A small network scores the row beside the learned rarity of its
-// signals. It is taught by labels, or without them by rows that one user is
-// made to borrow from another.
+// and says why. The score starts from the learned rarity of the signals. A small
+// network, taught by rows that one user is made to borrow from another, adds to
+// that, and where there are labels they teach a second one.
 package fusion
 
 import (
@@ -21,14 +21,15 @@ import (
 )
 
 // headVersion changes with the signals' meaning or order, or the network's shape
-// or use. Version 1 is version 2 without rehearsed networks.
+// or use. Version 1 is version 2 without the rehearsed network.
 const headVersion = 2
 
 // The members of a model's archive that hold the head.
 const (
 	headMember       = "head.json"
 	popularityMember = "head.popularity"
-	weightsMember    = "head.safetensors"
+	labelledMember   = "head.safetensors"
+	rehearsedMember  = "head.rehearsed.safetensors"
 )
 
 // signals is a row's habit signals.
@@ -42,8 +43,23 @@ type stored struct {
 	Company  *habit.Company
 	Rarity   *rarity
 	Typical  [habit.Kinds]typical
-	Surprise bool     // the score reads LAN's surprise
-	Network  *network `json:",omitempty"` // nil if there was nothing to teach it
+	Surprise bool // the score reads LAN's surprise
+
+	// Each is nil if there was nothing to teach it.
+	Rehearsed *network `json:",omitempty"`
+	Labelled  *network `json:"Network,omitempty"`
+}
+
+// taught is one of a head's networks, and the member that holds its weights.
+type taught struct {
+	*network
+	member string
+}
+
+// networks lists those that the head has, in the order in which they act on a score.
+func (h *Head) networks() []taught {
+	both := []taught{{h.Rehearsed, rehearsedMember}, {h.Labelled, labelledMember}}
+	return slices.DeleteFunc(both, func(t taught) bool { return t.network == nil })
 }
 
 // typical is the mean normal row of one kind, which reasons are measured from.
@@ -72,12 +88,13 @@ func (h *Head) Describe() Summary {
 		Surprise: h.Surprise, Signals: habit.Signals,
 		Users: h.Company.Users, Objects: len(h.Company.Popularity), MailDomain: h.Company.MailDomain,
 	}
-	if n := h.Network; n != nil {
-		if n.Rehearsed {
-			s.BorrowedRows = n.AbnormalRows
-		} else {
-			s.Supervised, s.AbnormalRows, s.Insiders = true, n.AbnormalRows, n.Insiders
-		}
+	if n := h.Rehearsed; n != nil {
+		s.BorrowedRows = n.AbnormalRows
+	}
+	if n := h.Labelled; n != nil {
+		s.Supervised, s.AbnormalRows, s.Insiders = true, n.AbnormalRows, n.Insiders
+	}
+	for _, n := range h.networks() {
 		for _, weight := range n.weights {
 			s.Weights += len(weight.Values)
 		}
@@ -101,10 +118,12 @@ func (h *Head) Save(w *store.Writer) error {
 		records = append(records, popular{key, h.Company.Popularity[key]})
 	}
 	err := w.Add(popularityMember, func(w io.Writer) error { return binary.Write(w, binary.LittleEndian, records) })
-	if err != nil || h.Network == nil {
-		return err
+	for _, n := range h.networks() {
+		if err == nil {
+			err = w.Add(n.member, func(w io.Writer) error { return torch.WriteSafetensors(w, n.weights) })
+		}
 	}
-	return w.Add(weightsMember, func(w io.Writer) error { return torch.WriteSafetensors(w, h.Network.weights) })
+	return err
 }
 
 // Load reads a head, and checks it before any native code sees it.
@@ -145,21 +164,28 @@ func (h *Head) read(r *store.Reader) error {
 	for _, p := range records {
 		h.Company.Popularity[p.Key] = max(p.Users, 0)
 	}
-	if h.Network == nil {
-		return nil
+	if n := h.Labelled; n != nil && n.Insiders < 1 {
+		return errors.New("the network was taught by no insider")
+	} else if n != nil && h.Version == 1 {
+		n.Unseen = unseenShareV1
 	}
-	if file, err = r.Bytes(weightsMember); err != nil {
-		return err
+	for _, n := range h.networks() {
+		if file, err = r.Bytes(n.member); err != nil {
+			return err
+		}
+		if n.weights, err = torch.ReadSafetensors(file); err != nil {
+			return err
+		}
+		if err := n.check(); err != nil {
+			return err
+		}
 	}
-	if h.Network.weights, err = torch.ReadSafetensors(file); err != nil {
-		return err
-	}
-	return h.Network.check()
+	return nil
 }
 
 func (n *network) check() error {
-	if n.Insiders < 1 && !n.Rehearsed {
-		return errors.New("the network was taught by no insider")
+	if n.Unseen <= 0 {
+		return errors.New("new kinds of misuse have no weight")
 	}
 	for name, want := range model.HeadWeights(habit.Signals, surpriseInputs, width, rand.New(rand.NewPCG(0, 0))) {
 		got := n.weights[name]

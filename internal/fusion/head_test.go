@@ -73,11 +73,11 @@ func TestAHeadOfEachVersionStillGivesItsScores(t *testing.T) {
 		var team period
 		for i, r := range p.rows {
 			for _, r.User = range slices.Repeat([]string{"ann", "bob", "cy", "di"}, 4) {
-				team.rows, team.abnormal, team.surprise = append(team.rows, r), append(team.abnormal, false), append(team.surprise, p.surprise[i])
+				team.rows, team.abnormal, team.surprise = append(team.rows, r), append(team.abnormal, p.abnormal[i] && r.User == "ann"), append(team.surprise, p.surprise[i])
 			}
 		}
-		s, _ := fit(t, unlabelled(team))
-		require.True(t, s.head.Network.Rehearsed)
+		s, _ := fit(t, team.training())
+		require.Len(t, s.head.networks(), 2)
 		require.NoError(t, format.Write(*writeFixture, func(w *store.Writer) error {
 			require.NoError(t, w.AddJSON("scores.json", scores(t, s, p)))
 			return s.head.Save(w)
@@ -103,15 +103,16 @@ func TestASpoiltHeadIsRefusedBeforeLibtorchSeesIt(t *testing.T) {
 		"norm is out of":    func(h *Head) { h.Company.Hours[3] = -1 },
 		"histogram":         func(h *Head) { h.Rarity.Surprise.First = bins },
 		"does not rise":     func(h *Head) { slices.Reverse(h.Rarity.Sums) },
-		"curve":             func(h *Head) { h.Network.Sums = curve{{Sum: 0, Nats: 1}} },
-		"no insider":        func(h *Head) { h.Network.Insiders = 0 },
-		"has the shape []":  func(h *Head) { delete(h.Network.weights, "hidden.bias") },
+		"curve":             func(h *Head) { h.Rehearsed.Sums = curve{{Sum: 0, Nats: 1}} },
+		"no insider":        func(h *Head) { h.Labelled.Insiders = 0 },
+		"no weight":         func(h *Head) { h.Labelled.Unseen = 0 },
+		"has the shape []":  func(h *Head) { delete(h.Labelled.weights, "hidden.bias") },
 		"has the shape [2]": func(h *Head) {
-			h.Network.weights["output.bias"] = torch.Array{Shape: []int{2}, Values: []float32{1, 2}}
+			h.Labelled.weights["output.bias"] = torch.Array{Shape: []int{2}, Values: []float32{1, 2}}
 		},
-		"bias is not finite": func(h *Head) { h.Network.weights["output.bias"].Values[0] = float32(math.Inf(1)) },
+		"bias is not finite": func(h *Head) { h.Labelled.weights["output.bias"].Values[0] = float32(math.Inf(1)) },
 	} {
-		head, err := load(t, "testdata/head-v1.zip")
+		head, err := load(t, "testdata/head-v2.zip")
 		require.NoError(t, err)
 		spoil(head)
 		save := head.Save

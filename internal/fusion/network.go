@@ -30,17 +30,20 @@ const (
 // surpriseInputs are one slope for each kind of row, and one that they share.
 const surpriseInputs = habit.Kinds + 1
 
-// network is the part of a head that is taught by labels, or else by rehearsals.
+// network is the part of a head that is taught by labels, or by rehearsals.
 type network struct {
 	Inputs                 [habit.Signals]scaling
 	Surprise               [habit.Kinds]scaling
 	AbnormalRows, Insiders int
 
-	Rehearsed bool  `json:",omitempty"` // the abnormal rows were borrowed ones, and there were no insiders
-	Sums      curve `json:",omitempty"` // of a rehearsed network's evidence
+	Sums   curve   `json:",omitempty"` // of a rehearsed network's evidence
+	Unseen float64 // unseenShare, as it was in training
 
 	weights map[string]torch.Array
 }
+
+// rehearsed tells that the abnormal rows were borrowed ones.
+func (n *network) rehearsed() bool { return n.Insiders == 0 }
 
 // scaling standardises an input, within the range that training saw: the
 // network knows nothing of what lies beyond, and rarity answers for that.
@@ -146,7 +149,7 @@ type trainer struct {
 
 func trainNetwork(ctx context.Context, rt *torch.Runtime, s *sample, random *rand.Rand) (*network, error) {
 	rt = rt.Lane() // the steps are too small to share among threads
-	n := &network{AbnormalRows: len(s.abnormal), Insiders: s.insiders, Rehearsed: s.insiders == 0}
+	n := &network{AbnormalRows: len(s.abnormal), Insiders: s.insiders, Unseen: unseenShare}
 	n.fitScalings(s)
 	t := &trainer{network: n, sample: s, random: random, noise: make([]float32, 1<<16), odds: make([]float64, len(s.normal))}
 	for i := range t.noise {
@@ -164,7 +167,7 @@ func trainNetwork(ctx context.Context, rt *torch.Runtime, s *sample, random *ran
 		optimiser = torch.NewAdamW(state, t.head.Parameters(), learningRate, weightDecay)
 	})
 	steps := min(max(len(s.abnormal), minSteps), maxSteps)
-	if n.Rehearsed { // the rows of one rehearsal are much alike
+	if n.rehearsed() { // the rows of one rehearsal are much alike
 		steps = max(len(s.abnormal)/50, minSteps)
 	}
 	for step := 0; step < steps && err == nil; step++ {
@@ -250,21 +253,21 @@ func (t *trainer) favourHardRows(rt *torch.Runtime) error {
 }
 
 // unseenShare, over the number of labelled insiders, weighs a new kind of misuse.
-const unseenShare = 0.015
+const unseenShare, unseenShareV1 = 0.15, 0.015
 
-// combine gives a row its score. A rehearsed network's ratio and the row's
+// combine adds a network's word to the score so far. A rehearsed network's ratio and the row's
 // rarity are two pieces of evidence, whose sum is put back on rarity's scale.
 //
 // With labels the score is the log of a likelihood ratio. Misuse is
-// either like the labels, which the network judges, or of a new kind, of which
-// it is known only that it is rare: the ratio for that is taken to be 1/p. The
+// either like the labels, which the network judges, or of a new kind, which only
+// the score without labels can find: the ratio for that is taken to be 1/p. The
 // fewer insiders were labelled, the more a new kind is to be expected.
 func (n *network) combine(logit, nats float32) float32 {
 	known := float64(logit) - math.Log(float64(abnormalRows)/float64(batch-abnormalRows))
-	if n.Rehearsed {
+	if n.rehearsed() {
 		return n.Sums.nats(float32(logOfSum(known+float64(nats), 0))) // positive, and in the same order
 	}
-	unknown := float64(nats) + math.Log(unseenShare/float64(n.Insiders))
+	unknown := float64(nats) + math.Log(n.Unseen/float64(n.Insiders))
 	return float32(logOfSum(known, unknown))
 }
 

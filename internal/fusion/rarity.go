@@ -14,8 +14,8 @@ import (
 // the sum is itself turned into −ln of the share of rows with as high a sum.
 // No weight is fitted to labels.
 //
-// A head without labels also knows each kind of row apart. A row is then worth
-// the rarity of its kind, plus that of its signals among rows of that kind.
+// A row is worth the rarity of its kind, plus that of its signals among rows of
+// that kind. A labelled head of version 1 does not tell the kinds apart.
 type rarity struct {
 	population              // every row
 	ByKind     []population `json:",omitempty"`
@@ -36,9 +36,8 @@ type population struct {
 }
 
 // A user's earlier rows are shared by all of their rows, and so say less of
-// any one than its own signals do. They count for more beside labels, where
-// rarity has only to bring an unusual user to notice.
-const contextWithLabels, contextWithout = 1.0 / 3, 1.0 / 6
+// any one than its own signals do.
+const contextByKind, contextWithoutKinds = 1.0 / 6, 1.0 / 3
 
 // Histograms cover [-4, 12) in sixteenths.
 const bins, binsPerUnit, lowest = 256, 16, -4
@@ -95,11 +94,8 @@ func (h histogram) fill(t *tail) error {
 	return nil
 }
 
-func newRarity(s *sample, byKind bool) (*rarity, error) {
-	r := &rarity{Surprise: trimmed(s.surprises[:])}
-	if byKind {
-		r.ByKind = make([]population, habit.Kinds)
-	}
+func newRarity(s *sample) (*rarity, error) {
+	r := &rarity{Surprise: trimmed(s.surprises[:]), ByKind: make([]population, habit.Kinds)}
 	for i := range r.Signals {
 		all := make([]int64, bins)
 		for kind := range s.histograms {
@@ -107,9 +103,7 @@ func newRarity(s *sample, byKind bool) (*rarity, error) {
 			for bin, n := range counts {
 				all[bin] += n
 			}
-			if byKind {
-				r.ByKind[kind].Signals[i] = trimmed(counts)
-			}
+			r.ByKind[kind].Signals[i] = trimmed(counts)
 		}
 		r.Signals[i] = trimmed(all)
 	}
@@ -135,13 +129,13 @@ func (r *rarity) prepare() error {
 	if err := r.fill(); err != nil {
 		return err
 	}
-	r.context = contextWithLabels
+	r.context = contextWithoutKinds
 	for i := range r.ByKind {
 		p := &r.ByKind[i]
 		if err := p.fill(); err != nil {
 			return err
 		}
-		p.base, r.context = float32(math.Log((r.rows+1)/(p.rows+1))), contextWithout
+		p.base, r.context = float32(math.Log((r.rows+1)/(p.rows+1))), contextByKind
 	}
 	return errors.Join(r.Sums.check(), r.Surprise.fill(&r.surprise))
 }
@@ -182,15 +176,21 @@ func (r *rarity) ofSurprise(surprise float32) float32 {
 // surpriseScale fits surprises of up to 24 nats into a histogram.
 const surpriseScale = 0.5
 
-// fitSums learns how rare each sum is. A head that reads surprise goes by the
+// curveOf learns how rare each sum is. A head that reads surprise goes by the
 // rows whose surprise it may learn from.
-func (r *rarity) fitSums(rows []example) {
+func (r *rarity) curveOf(rows []example, sum func(i int) float32) curve {
 	sums := make([]weighted, 0, len(rows))
 	anyBlind := len(r.Surprise.Counts) > 0
 	for i := range rows {
-		if e := &rows[i]; e.blind || !anyBlind {
-			sums = append(sums, weighted{r.habits(&e.signals, e.kind) + r.ofSurprise(e.surprise), e.weight})
+		if rows[i].blind || !anyBlind {
+			sums = append(sums, weighted{sum(i), rows[i].weight})
 		}
 	}
-	r.Sums = fitCurve(sums)
+	return fitCurve(sums)
+}
+
+func (r *rarity) fitSums(rows []example) {
+	r.Sums = r.curveOf(rows, func(i int) float32 {
+		return r.habits(&rows[i].signals, rows[i].kind) + r.ofSurprise(rows[i].surprise)
+	})
 }

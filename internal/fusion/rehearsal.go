@@ -10,7 +10,7 @@ import (
 	"lan/internal/habit"
 )
 
-// Without labels, the network learns from rehearsals. For some days, a copy of
+// One network needs no labels, and learns from rehearsals. For some days, a copy of
 // one user (the host) also does part of what a colleague does in one log. Those
 // borrowed rows are real, but not the host's habit, and the network is taught
 // to tell them from the host's own.
@@ -65,7 +65,9 @@ func (s *sampler) rehearse(company *habit.Company, rows []data.Row, owners []*tr
 			if rows[i].Time > r.until || r.rows >= mostRows {
 				break
 			}
-			s.replay(company, r, rows[i], owners[i] == r.host)
+			if !s.labelled(s.rows + int(i)) {
+				s.replay(company, r, rows[i], owners[i] == r.host)
+			}
 		}
 		return r.rows >= mostRows || len(rows) > 0 && rows[len(rows)-1].Time > r.until
 	})

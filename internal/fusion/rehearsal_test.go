@@ -1,6 +1,7 @@
 package fusion
 
 import (
+	"math/rand/v2"
 	"slices"
 	"testing"
 
@@ -15,7 +16,7 @@ func TestRehearsalsImproveOnRarityAndNamesDecideNothing(t *testing.T) {
 	s, _ := fit(t, unlabelled(p))
 	require.Greater(t, s.head.Describe().BorrowedRows, leastBorrowed)
 	rarityAlone := *s.head
-	rarityAlone.Network = nil
+	rarityAlone.Rehearsed = nil
 	assert.Greater(t, later(t, s, p).AUC, later(t, scorer(t, &rarityAlone), p).AUC)
 
 	other, _ := fit(t, unlabelled(renamed(p)))
@@ -30,6 +31,20 @@ func TestRehearsingLeavesTheRealHabitsAlone(t *testing.T) {
 	assert.True(t, slices.Equal(calibrating, scores(t, s, p.slice(0, p.index(cut)))))
 }
 
+func TestALabelledRowIsNoPartOfARehearsal(t *testing.T) {
+	p := company(t)
+	training := p.training()
+	for i := range training.Abnormal {
+		training.Abnormal[i] = p.rows[i].Source == "device"
+	}
+	count, company, err := takeCensus(t.Context(), &training)
+	require.NoError(t, err)
+	s, err := drawSample(t.Context(), &training, count, company, rand.New(rand.NewPCG(1, 1)))
+	require.NoError(t, err)
+	require.NotEmpty(t, s.hosts.kept)
+	assert.False(t, slices.ContainsFunc(slices.Concat(s.hosts.kept, s.borrowed.kept), func(e example) bool { return e.kind == s.abnormal[0].kind }))
+}
+
 func TestTheHeadTrainsAndScoresOnAnotherDevice(t *testing.T) {
 	meta, err := torch.Open("meta", 1)
 	require.NoError(t, err)
@@ -38,12 +53,12 @@ func TestTheHeadTrainsAndScoresOnAnotherDevice(t *testing.T) {
 	for _, training := range []Training{p.training(), unlabelled(p)} {
 		head, calibrating, err := Fit(t.Context(), meta, training)
 		require.NoError(t, err)
-		assert.NotNil(t, head.Network)
+		assert.NotNil(t, head.Rehearsed)
 		assert.NotEmpty(t, calibrating)
 	}
 }
 
 func TestALoneUserIsScoredByRarity(t *testing.T) {
 	s, _ := fit(t, unlabelled(small()))
-	assert.Nil(t, s.head.Network)
+	assert.Empty(t, s.head.networks())
 }

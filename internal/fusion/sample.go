@@ -143,9 +143,7 @@ func drawSample(ctx context.Context, t *Training, c *census, company *habit.Comp
 		for i := range rows {
 			owners[i] = s.trainee(rows[i].User)
 		}
-		if c.abnormal == 0 {
-			s.rehearse(company, rows, owners)
-		}
+		s.rehearse(company, rows, owners)
 		seen = slices.Grow(seen[:0], len(rows))[:len(rows)]
 		habit.ByUser(owners, func(u *trainee, own []int32) {
 			for _, i := range own {
@@ -187,7 +185,7 @@ func (s *sampler) add(u *trainee, r *data.Row, o *habit.Observation) {
 
 	calibrates, teaches := s.roles(u, r.Time)
 	keep(&s.heldOut, calibrates, 1)
-	if s.Abnormal != nil && s.Abnormal[s.rows] {
+	if s.labelled(s.rows) {
 		keep(&s.abnormal, maxAbnormal/float64(s.census.abnormal), 1)
 		if !u.insider {
 			u.insider, s.insiders = true, s.insiders+1
@@ -204,6 +202,8 @@ func (s *sampler) add(u *trainee, r *data.Row, o *habit.Observation) {
 		s.surprises[int(position(surprise*surpriseScale))]++
 	}
 }
+
+func (s *sampler) labelled(row int) bool { return s.Abnormal != nil && s.Abnormal[row] }
 
 // roles gives a row's chance of calibrating, and the weight with which it
 // teaches if it is normal.

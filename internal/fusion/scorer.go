@@ -22,19 +22,26 @@ type Scorer struct {
 	rt    *torch.Runtime
 	head  *Head
 	state *torch.Scope
-	net   *model.Head
+	nets  []placed
+}
 
-	in inputs // used inside Run only, where calls take turns
+// placed is a network with its weights on the device.
+type placed struct {
+	*network
+	onDevice *model.Head
+	in       inputs // used inside Run only, where calls take turns
 }
 
 // NewScorer puts a head on the runtime's device.
 func NewScorer(rt *torch.Runtime, head *Head) (*Scorer, error) {
 	rt = rt.Lane()
 	s := &Scorer{rt: rt, head: head, state: rt.NewScope()}
-	if head.Network == nil {
-		return s, nil
-	}
-	if err := rt.Run(func(*torch.Scope) { s.net = model.NewHead(s.state, head.Network.weights) }); err != nil {
+	err := rt.Run(func(*torch.Scope) {
+		for _, n := range head.networks() {
+			s.nets = append(s.nets, placed{network: n.network, onDevice: model.NewHead(s.state, n.weights)})
+		}
+	})
+	if err != nil {
 		s.Close()
 		return nil, err
 	}
@@ -85,24 +92,25 @@ type view struct {
 const chunk = 512
 
 func (s *Scorer) score(rows int, row func(i int) view) ([]float32, error) {
-	r, n, scores := s.head.Rarity, s.head.Network, make([]float32, rows)
-	nats := func(v view) float32 { return r.Sums.nats(v.rarity + r.ofSurprise(v.surprise)) }
-	if n == nil {
-		for i := range scores {
-			scores[i] = nats(row(i))
-		}
-	}
-	for first := 0; first < rows && n != nil; first += chunk {
+	r, scores := s.head.Rarity, make([]float32, rows)
+	for first := 0; first < rows; first += chunk {
 		part := scores[first:min(first+chunk, rows)]
 		err := s.rt.Run(func(scope *torch.Scope) {
-			s.in.reset()
+			for j := range s.nets {
+				s.nets[j].in.reset()
+			}
 			for i := range part {
 				v := row(first + i)
-				s.in.add(n, v.signals, v.kind, v.surprise, s.head.Surprise)
-				part[i] = nats(v)
+				for j := range s.nets {
+					n := &s.nets[j]
+					n.in.add(n.network, v.signals, v.kind, v.surprise, s.head.Surprise)
+				}
+				part[i] = r.Sums.nats(v.rarity + r.ofSurprise(v.surprise))
 			}
-			for i, logit := range s.net.Logits(s.in.tensors(scope)).Floats() {
-				part[i] = n.combine(logit, part[i])
+			for _, n := range s.nets {
+				for i, logit := range n.onDevice.Logits(n.in.tensors(scope)).Floats() {
+					part[i] = n.combine(logit, part[i])
+				}
 			}
 		})
 		if err != nil {

@@ -49,14 +49,32 @@ func (t *table[T]) get(key uint64, now int64, limit int) (e *entry[T], added boo
 		return e, false
 	}
 	if len(t.entries) >= limit {
-		slices.SortStableFunc(t.entries, func(a, b entry[T]) int { return cmp.Compare(b.last, a.last) })
-		t.entries, t.index = t.entries[:limit*3/4], nil
+		t.keepLatest(limit * 3 / 4)
 	}
 	if t.index != nil {
 		t.index[key] = int32(len(t.entries))
 	}
 	t.entries = append(t.entries, entry[T]{key: key, last: now})
 	return &t.entries[len(t.entries)-1], true
+}
+
+// keepLatest keeps the n most recently used entries, the latest first. It sorts
+// their places, since entries are large and a stable sort would move them often.
+func (t *table[T]) keepLatest(n int) {
+	type place struct {
+		last int64
+		at   int
+	}
+	places := make([]place, len(t.entries))
+	for i := range places {
+		places[i] = place{t.entries[i].last, i}
+	}
+	slices.SortFunc(places, func(a, b place) int { return cmp.Or(cmp.Compare(b.last, a.last), a.at-b.at) })
+	kept := make([]entry[T], n, len(t.entries))
+	for i := range kept {
+		kept[i] = t.entries[places[i].at]
+	}
+	t.entries, t.index = kept, nil
 }
 
 func (t *table[T]) clone() table[T] { return table[T]{entries: slices.Clone(t.entries)} }

@@ -74,13 +74,15 @@ type chunk struct {
 	place    []int32              // each row's in contexts; unscored for a row before From
 	contexts []data.Context
 	places   map[activity]int32
+
+	predicted []surprise.Prediction // one a context
 }
 
 const unscored = -1
 
 // Run emits one record for each row, in the rows' order; under a post-hoc model,
 // in the order in which their logon sessions close. The record is reused.
-// Filing, the model and emitting run side by side.
+// Filing, LAN, and judging with emitting run side by side.
 func (e *Engine) Run(ctx context.Context, rows Rows, o Options, emit func(*scorefile.Record) error) (Totals, error) {
 	free := make(chan *chunk, chunksInFlight)
 	for range chunksInFlight {
@@ -93,10 +95,13 @@ func (e *Engine) Run(ctx context.Context, rows Rows, o Options, emit func(*score
 		defer close(toScore)
 		return newFiler(e, o, &totals, free, toScore).run(ctx, rows)
 	})
-	stages.Go(func() error {
+	stages.Go(func() (err error) {
 		defer close(toEmit)
 		for c := range toScore {
-			if err := e.scoreChunk(ctx, c); err != nil {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			if c.predicted, err = e.predictor.Predict(c.contexts); err != nil {
 				return err
 			}
 			toEmit <- c
@@ -105,6 +110,9 @@ func (e *Engine) Run(ctx context.Context, rows Rows, o Options, emit func(*score
 	})
 	stages.Go(func() error {
 		for c := range toEmit {
+			if err := e.judgeChunk(c); err != nil {
+				return err
+			}
 			if err := e.emitChunk(c, o.Users != nil, &totals, emit); err != nil {
 				return err
 			}
@@ -118,14 +126,7 @@ func (e *Engine) Run(ctx context.Context, rows Rows, o Options, emit func(*score
 	return totals, err
 }
 
-func (e *Engine) scoreChunk(ctx context.Context, c *chunk) error {
-	if err := ctx.Err(); err != nil || len(c.contexts) == 0 {
-		return err
-	}
-	predicted, err := e.predictor.Predict(c.contexts)
-	if err != nil {
-		return err
-	}
+func (e *Engine) judgeChunk(c *chunk) error {
 	predictions := make([]surprise.Prediction, 0, judgeRows)
 	for start := 0; start < len(c.rows); {
 		if c.place[start] == unscored {
@@ -134,7 +135,7 @@ func (e *Engine) scoreChunk(ctx context.Context, c *chunk) error {
 		}
 		end := start
 		for predictions = predictions[:0]; end < len(c.rows) && end-start < judgeRows && c.place[end] != unscored; end++ {
-			predictions = append(predictions, predicted[c.place[end]])
+			predictions = append(predictions, c.predicted[c.place[end]])
 		}
 		if err := e.judge(c.rows[start:end], c.seen[start:end], predictions); err != nil {
 			return err

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime/debug"
 	"slices"
 
 	"github.com/urfave/cli/v2"
@@ -48,8 +47,7 @@ func runReport(c *cli.Context) error {
 			}
 		}
 	}
-	// The heap is mostly arrays of scores, which cost a collection nothing.
-	defer debug.SetGCPercent(debug.SetGCPercent(40))
+	defer collectSooner(40)()
 
 	o := report.Options{Scores: c.String("scores"), Progress: c.App.ErrWriter}
 	answers, err := readAnswers(c)

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"runtime/debug"
 	"slices"
 	"strings"
 
@@ -105,7 +104,7 @@ func runReproduce(c *cli.Context) (err error) {
 		return err
 	}
 	defer rt.Close()
-	defer debug.SetGCPercent(debug.SetGCPercent(25)) // as in training
+	defer collectSooner(25)()
 	answers, err := readAnswers(c)
 	if err != nil {
 		return err

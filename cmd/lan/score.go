@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"io"
 	"os"
-	"runtime/debug"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -164,10 +163,7 @@ func scoreWithState(c *cli.Context, engine *score.Engine, logs *data.Logs, from 
 var errNothingNew = errors.New("the state has seen every row")
 
 func writeScores(c *cli.Context, engine *score.Engine, logs *data.Logs, o score.Options) error {
-	// Most of the heap is chunks that are reused, so Go's default of doubling it between collections only wastes memory.
-	if os.Getenv("GOGC") == "" {
-		defer debug.SetGCPercent(debug.SetGCPercent(30))
-	}
+	defer collectSooner(30)()
 	const progressEvery = 10 * time.Second
 	start, told, read := time.Now(), time.Now(), 0
 	o.Progress = func(rows int) {

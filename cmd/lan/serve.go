@@ -172,6 +172,7 @@ func runServe(c *cli.Context) (err error) {
 		return err
 	}
 	defer rt.Close()
+	defer collectSooner(30)()
 	scorer, err := serve.NewScorer(serve.Config{
 		Load: func() (*score.Engine, func(), error) { return loadEngine(rt, c.String("model"), rate) },
 		Read: read, MaxUsers: c.Int("max-users"), Idle: c.Duration("free-after"), Metrics: metrics, Notify: tell(c),

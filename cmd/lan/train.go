@@ -9,7 +9,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"runtime/debug"
 	"slices"
 
 	"github.com/urfave/cli/v2"
@@ -60,8 +59,7 @@ func runTrain(c *cli.Context) error {
 		return err
 	}
 	defer rt.Close()
-	// The heap is a few large arrays without pointers: cheap to collect, and costly to double.
-	defer debug.SetGCPercent(debug.SetGCPercent(25))
+	defer collectSooner(25)()
 
 	if job.Answers, err = readAnswers(c); err != nil {
 		return err

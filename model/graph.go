@@ -6,6 +6,20 @@ import (
 	"lan/torch"
 )
 
+// graphs is a batch's nodes. The fused kernels read them where they lie, and the
+// plain operations have them spelled out once.
+type graphs struct {
+	torch.Nodes
+	dense torch.Tensor // [B, n, d], or none
+}
+
+func newGraphs(nodes torch.Nodes) graphs {
+	if nodes.Own.Scope().Fused() {
+		return graphs{Nodes: nodes}
+	}
+	return graphs{nodes, nodes.Dense()}
+}
+
 // graphLearner is graph structure learning (section III-C).
 type graphLearner struct {
 	weight  torch.Tensor // W_GSL, [Z, d]; none for the plain cosine
@@ -22,7 +36,7 @@ func newGraphLearner(c Config, w weights) graphLearner {
 
 // link returns each graph's D^-½ A D^-½, [B, n, n], and in training its three
 // regularisers, [B, 3]. On the CPU one kernel does what follows it here.
-func (g graphLearner) link(nodes torch.Nodes) (normalised, regularisers torch.Tensor) {
+func (g graphLearner) link(nodes graphs) (normalised, regularisers torch.Tensor) {
 	s := nodes.Own.Scope()
 	if !g.weight.Defined() {
 		g.weight = s.Floats(nil, 1, nodes.Own.Size(1)).Shift(1)
@@ -30,7 +44,7 @@ func (g graphLearner) link(nodes torch.Nodes) (normalised, regularisers torch.Te
 	if s.Fused() {
 		return nodes.Link(g.weight, g.epsilon)
 	}
-	x := nodes.Dense()
+	x := nodes.dense
 	loops := identity(s, x.Size(1))
 	a := g.adjacency(x, loops)
 	degrees := a.Sum(2)
@@ -40,12 +54,13 @@ func (g graphLearner) link(nodes torch.Nodes) (normalised, regularisers torch.Te
 		return normalised, s.Floats(nil, x.Size(0), 3)
 	}
 	n := nodes.Present().Sum(1) // an absent node is zero and has only its loop, so it adds nothing
-	pairs, absent := n.Mul(n), n.Scale(-1).Shift(float64(x.Size(1)))
+	pairs, minus := n.Mul(n), n.Scale(-1)
+	absent := minus.Shift(float64(x.Size(1)))
 	laplacian := loops.Mul(degrees.Unsqueeze(2)).Sub(a)
-	dirichlet := x.Mul(laplacian.MatMul(x)).Sum(1, 2).Div(pairs) // eq. 9
-	connectivity := degrees.Log().Sum(1).Div(n).Scale(-1)        // eq. 10
-	sparsity := a.Mul(a).Sum(1, 2).Sub(absent).Div(pairs)        // eq. 11
-	return normalised, torch.Cat(1, dirichlet.Unsqueeze(1), connectivity.Unsqueeze(1), sparsity.Unsqueeze(1))
+	dirichlet := x.Mul(laplacian.MatMul(x)).Sum(1, 2) // eq. 9
+	connectivity := degrees.Log().Sum(1)              // eq. 10
+	sparsity := a.Mul(a).Sum(1, 2).Sub(absent)        // eq. 11
+	return normalised, torch.Stack(1, dirichlet, connectivity, sparsity).Div(torch.Stack(1, pairs, minus, pairs))
 }
 
 // adjacency joins the nodes whose weighted cosine reaches ε, and gives each a loop of weight 1.
@@ -86,23 +101,27 @@ func newGNN(c Config, w weights) gnn {
 
 // enhance returns node 0 of each graph after the last layer, [B, d], which
 // therefore computes that row alone.
-func (g gnn) enhance(nodes torch.Nodes, adjacency torch.Tensor) torch.Tensor {
-	edges := func(layer int) torch.Tensor { // [B, 1, rows, n]
-		if layer == len(g)-1 {
-			return adjacency.Narrow(1, 0, 1).Unsqueeze(1)
+func (g gnn) enhance(nodes graphs, adjacency torch.Tensor) torch.Tensor {
+	x, count, n := nodes.dense, adjacency.Size(0), adjacency.Size(1)
+	for i, layer := range g {
+		if i > 0 {
+			x = x.Reshape(count, n, -1)
 		}
-		return adjacency.Unsqueeze(1)
+		if i == len(g)-1 {
+			adjacency = adjacency.Narrow(1, 0, 1)
+		}
+		if x.Defined() {
+			x = layer.overDense(x, adjacency)
+		} else {
+			x = layer.overShared(nodes.Nodes, adjacency)
+		}
 	}
-	x := g[0].overShared(nodes, edges(0))
-	for i := 1; i < len(g); i++ {
-		x = g[i].overDense(x, edges(i))
-	}
-	return x.Reshape(x.Size(0), -1)
+	return x
 }
 
-// overShared is the first layer. It transforms before it aggregates, so that a
-// neighbour of many graphs is transformed once.
-func (l gnnLayer) overShared(x torch.Nodes, edges torch.Tensor) torch.Tensor { // → [B, rows, d]
+// overShared is the fused first layer. It transforms before it aggregates, so that
+// a neighbour of many graphs is transformed once.
+func (l gnnLayer) overShared(x torch.Nodes, edges torch.Tensor) torch.Tensor { // edges [B, rows, n] → [B·rows, d]
 	each := func(x torch.Nodes, f func(torch.Tensor) torch.Tensor) torch.Nodes {
 		return torch.Nodes{Own: f(x.Own), Others: f(x.Others), Index: x.Index}
 	}
@@ -110,16 +129,16 @@ func (l gnnLayer) overShared(x torch.Nodes, edges torch.Tensor) torch.Tensor { /
 	if l.target.Defined() {
 		edges = attentionWeights(each(y, l.scores).Dense(), edges)
 	}
-	return y.MixRelu(edges)
+	return y.MixRelu(edges).Reshape(-1, x.Own.Size(1))
 }
 
-func (l gnnLayer) overDense(x, edges torch.Tensor) torch.Tensor { // [B, n, d] → [B, rows, d]
-	graphs, n, d := x.Size(0), x.Size(1), x.Size(2)
+func (l gnnLayer) overDense(x, edges torch.Tensor) torch.Tensor { // [B, n, d], [B, rows, n] → [B·rows, d]
+	count, n, d := x.Size(0), x.Size(1), x.Size(2)
 	if !l.target.Defined() {
-		return l.transform.of(x.Mix(edges).Reshape(-1, d)).Relu().Reshape(graphs, -1, d)
+		return l.transform.of(x.Mix(edges).Reshape(-1, d)).Relu()
 	}
 	y := l.transform.of(x.Reshape(-1, d))
-	return y.Reshape(graphs, n, d).Mix(attentionWeights(l.scores(y).Reshape(graphs, n, -1), edges)).Relu()
+	return y.Reshape(count, n, d).Mix(attentionWeights(l.scores(y).Reshape(count, n, -1), edges)).Relu().Reshape(-1, d)
 }
 
 // scores gives each head's C·Wx for a node as a target, then as a source: [N, d] → [N, 2·heads].
@@ -133,8 +152,8 @@ func (l gnnLayer) scores(y torch.Tensor) torch.Tensor {
 // attentionWeights is GAT's γ over the edges (eq. 15): [B, n, 2·heads] → [B, heads, rows, n].
 func attentionWeights(scores, edges torch.Tensor) torch.Tensor {
 	heads, byHead := scores.Size(2)/2, scores.T().Contiguous()
-	targets := byHead.Narrow(1, 0, heads).Narrow(2, 0, edges.Size(2)).Unsqueeze(3)
+	targets := byHead.Narrow(1, 0, heads).Narrow(2, 0, edges.Size(1)).Unsqueeze(3)
 	sources := byHead.Narrow(1, heads, heads).Unsqueeze(2)
-	barred := edges.Scope().Floats(nil, edges.Shape()...).FillWhereZero(edges, math.Inf(-1))
+	barred := edges.Scope().Floats(nil, edges.Shape()...).FillWhereZero(edges, math.Inf(-1)).Unsqueeze(1)
 	return targets.Add(sources).LeakyRelu(0.2).Add(barred).Softmax()
 }

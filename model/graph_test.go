@@ -27,7 +27,7 @@ func linked(t *testing.T, rt *torch.Runtime, kernels string, d, k int) (arrays [
 		for i := range index {
 			index[i] = rng.Int64N(10) - 1
 		}
-		adjacency, terms := graphLearner{weight, 0.5}.link(torch.Nodes{Own: own, Others: others, Index: s.Indices(index, 40, k)})
+		adjacency, terms := graphLearner{weight, 0.5}.link(newGraphs(torch.Nodes{Own: own, Others: others, Index: s.Indices(index, 40, k)}))
 		adjacency.Reshape(40, -1).Mul(draw(0, 1, 40, (k+1)*(k+1))).Sum().Add(terms.Mul(draw(0, 1, 40, 3)).Sum()).Backward()
 		for _, result := range []torch.Tensor{adjacency, terms, own.TakeGrad(), others.TakeGrad(), weight.TakeGrad()} {
 			arrays = append(arrays, result.Floats())

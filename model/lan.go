@@ -125,7 +125,7 @@ func (m *LAN) Enhance(vectors torch.Tensor, neighbours Neighbours) (enhanced, re
 	if s := vectors.Scope(); !neighbours.index.Defined() {
 		neighbours = Neighbours{s.Floats(nil, 1, m.Width), s.Indices(nil, vectors.Size(0), 0)}
 	}
-	nodes := torch.Nodes{Own: vectors, Others: neighbours.vectors, Index: neighbours.index}
+	nodes := newGraphs(torch.Nodes{Own: vectors, Others: neighbours.vectors, Index: neighbours.index})
 	adjacency, regularisers := m.graph.link(nodes)       // eq. 7–11
 	return m.gnn.enhance(nodes, adjacency), regularisers // eq. 13–15
 }

@@ -23,9 +23,9 @@ func (m *LAN) Objective(logits, regularisers torch.Tensor, targets []activity.Ta
 		if t.Abnormal {
 			share *= abnormalWeight
 		}
-		addLabel(labels[t.Context*m.codes:][:m.codes], t.Code, t.Abnormal && m.Loss == "hybrid", float32(share))
+		addLabel(labels[t.Context*m.codes:][:m.codes], t.Code, t.Abnormal && m.Loss == "hybrid", -float32(share)) // with eq. 20's sign
 	}
-	prediction := logits.LogSoftmax().Mul(s.Floats(labels, contexts, m.codes)).Sum().Scale(-1) // eq. 20
+	prediction := logits.LogSoftmax().Mul(s.Floats(labels, contexts, m.codes)).Sum() // eq. 20
 	terms := regularisers.Mul(s.Floats(counts, contexts, 1)).Sum(0)
 	mu := s.Floats([]float32{float32(m.Mu1), float32(m.Mu2), float32(m.Mu3)}, 3) // eq. 12
 	term := func(i int) torch.Tensor { return terms.Narrow(0, i, 1).Reshape() }

@@ -26,11 +26,15 @@ func newRecurrent(cell torch.Cell, c Config, w weights) *recurrent {
 	}
 	layer := func(suffix string) torch.Recurrent {
 		rows, draw := cell.Gates()*units, uniform(units)
-		return torch.Recurrent{
+		l := torch.Recurrent{
 			Cell:     cell,
 			WeightIH: w.tensor("weight_ih"+suffix, draw, rows, c.Width), WeightHH: w.tensor("weight_hh"+suffix, draw, rows, units),
 			BiasIH: w.tensor("bias_ih"+suffix, draw, rows), BiasHH: w.tensor("bias_hh"+suffix, draw, rows),
 		}
+		if l.WeightIH.Defined() { // not while the weights are only being drawn or checked
+			l.Pack()
+		}
+		return l
 	}
 	r := &recurrent{dropout: c.Dropout}
 	for i := range c.Layers {

@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"lan/data/activity"
+	"lan/internal/gputest"
 	"lan/torch"
 )
 
@@ -172,14 +173,16 @@ func TestEveryVariantAgreesWithThePyTorchReference(t *testing.T) {
 	output, err := exec.Command(python, args...).CombinedOutput()
 	require.NoError(t, err, "%s", output)
 
-	worst := float32(0)
-	for name, p := range problems {
-		file, err := os.ReadFile(filepath.Join(root, name, "expected.safetensors"))
-		require.NoError(t, err)
-		want, err := torch.ReadSafetensors(file)
-		require.NoError(t, err)
-		for _, kernels := range append(torch.Kernels(), "plain") {
-			require.NoError(t, rt.UseKernels(kernels))
+	agree := func(t *testing.T, rt *torch.Runtime) {
+		tolerance := 1e-5
+		if rt.Device() != "cpu" { // whose sums go in another order
+			tolerance = 1e-4
+		}
+		for name, p := range problems {
+			file, err := os.ReadFile(filepath.Join(root, name, "expected.safetensors"))
+			require.NoError(t, err)
+			want, err := torch.ReadSafetensors(file)
+			require.NoError(t, err)
 			var got map[string]torch.Array
 			require.NoError(t, rt.Train(func(s *torch.Scope) { got = p.solve(s, s.Floats(p.table.Values, p.table.Shape...)) }), name)
 			require.Len(t, got, len(want), name)
@@ -189,10 +192,13 @@ func TestEveryVariantAgreesWithThePyTorchReference(t *testing.T) {
 				for i, value := range array.Values {
 					gap = max(gap, value-got[key].Values[i], got[key].Values[i]-value)
 				}
-				require.True(t, gap < 1e-5, "%s with %s kernels: %s is off by %g", name, kernels, key, gap)
-				worst = max(worst, gap)
+				require.True(t, float64(gap) < tolerance, "%s: %s is off by %g", name, key, gap)
 			}
 		}
 	}
-	t.Logf("%d variants; the largest difference is %.2g", len(problems), worst)
+	for _, kernels := range torch.Kernels() {
+		require.NoError(t, rt.UseKernels(kernels))
+		t.Run(kernels, func(t *testing.T) { agree(t, rt) })
+	}
+	gputest.OnEach(t, agree)
 }

@@ -47,8 +47,11 @@ func sideTokens(s *torch.Scope, contexts []activity.Context, start int64, read s
 		t.horizons = append(t.horizons, int64(len(parents)-1))
 		return int64(len(parents) - 1)
 	}
-	// Threads take whole trees, so there is one for each.
+	// The fused kernels' threads take whole trees, so there is one for each.
 	aTree, root := max((len(contexts)+s.Threads()-1)/s.Threads(), 32), int64(0)
+	if !s.Fused() {
+		aTree = len(contexts)
+	}
 	for n, c := range contexts {
 		if n%aTree == 0 {
 			root = add(-1, start, -1)

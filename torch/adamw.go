@@ -39,13 +39,8 @@ func NewAdamW(state *Scope, parameters []Tensor, rate, decay float64) *AdamW {
 	a.flat, size = state.Floats(nil, size), 0
 	for _, p := range parameters {
 		shape := p.Shape()
-		part := a.flat.Narrow(0, size, elements(shape))
-		if size += elements(shape); len(shape) == 2 { // by columns, as the parameter is: a list's kernel needs equal strides
-			part = part.Reshape(shape[1], shape[0]).T()
-		} else {
-			part = part.Reshape(shape...)
-		}
-		a.parts = append(a.parts, state.Keep(part))
+		a.parts = append(a.parts, state.Keep(a.flat.Narrow(0, size, elements(shape)).Reshape(shape...)))
+		size += elements(shape)
 	}
 	return a
 }

@@ -36,9 +36,10 @@ func stepped(t *testing.T, rt *Runtime, matrices int) (values []float32, tensors
 func TestAGPUsOptimiserStepEqualsTheCPUsAndDoesNotGrowWithTheParameters(t *testing.T) {
 	cpu, meta := open(t, "cpu"), open(t, "meta")
 	want, _ := stepped(t, cpu, 3)
-	require.NoError(t, cpu.UseKernels("plain"))
-	got, _ := stepped(t, cpu, 3)
-	require.InDeltaSlice(t, want, got, 1e-5)
+	for _, rt := range plainPaths(t) {
+		got, _ := stepped(t, rt, 3)
+		require.InDeltaSlice(t, want, got, 1e-5, rt.Device())
+	}
 	_, few := stepped(t, meta, 1)
 	_, many := stepped(t, meta, 30)
 	require.Equal(t, few, many)

@@ -9,6 +9,7 @@
 #include <ATen/core/grad_mode.h>
 #include <ATen/ops/from_blob.h>
 #include <ATen/ops/zeros.h>
+#include <ATen/record_function.h>
 #include <c10/core/impl/DeviceGuardImplInterface.h>
 #include <malloc.h>
 #include <torch/library.h>
@@ -88,6 +89,7 @@ c10::IValue decode(const int64_t*& word, SameDevice& checked) {
 
 // Finds an operator's result shapes by running it on zeros on the CPU.
 void stand_in(const c10::OperatorHandle& op, torch::jit::Stack* stack) {
+  const at::DisableRecordFunctionGuard unseen;  // to a trace, this is one kernel
   if (op.schema().returns().empty()) return torch::jit::drop(*stack, op.schema().arguments().size());
   for (size_t i = stack->size() - op.schema().arguments().size(); i < stack->size(); i++) {
     c10::IValue& value = (*stack)[i];
@@ -197,10 +199,10 @@ char* lan_from_host(void* values, int is_index, const int64_t* shape, int dims, 
       return;
     }
     const at::Tensor host = at::from_blob(values, sizes, type);
-    if (target.is_cuda() && !share) {
+    if (!target.is_cpu() && !share) {
       // The copy from pinned memory is only queued, so the host goes on to
       // prepare the next batch. The allocator keeps the buffer until it is done.
-      *out = handle(host.pin_memory().to(target, host.scalar_type(), /*non_blocking=*/true));
+      *out = handle((target.is_cuda() ? host.pin_memory() : host).to(target, host.scalar_type(), /*non_blocking=*/true));
     } else {
       *out = handle(host.to(target, host.scalar_type(), /*non_blocking=*/false, /*copy=*/!share));
     }
@@ -210,7 +212,12 @@ char* lan_from_host(void* values, int is_index, const int64_t* shape, int dims, 
 char* lan_to_host(lan_tensor t, float* values) {
   return guarded([&] {
     at::NoGradGuard no_grad;
-    if (!tensor(t).is_meta()) at::from_blob(values, tensor(t).sizes(), at::kFloat).copy_(tensor(t));
+    const at::Tensor host = at::from_blob(values, tensor(t).sizes(), at::kFloat);
+    if (tensor(t).is_meta()) {
+      host.to(at::kMeta);  // there is nothing to read, but a trace should see a copy that blocks
+    } else {
+      host.copy_(tensor(t));
+    }
   });
 }
 
@@ -224,6 +231,8 @@ int lan_shape(lan_tensor t, int64_t* shape) {
   std::copy_n(sizes.begin(), dims, shape);
   return static_cast<int>(dims);
 }
+
+int lan_same_memory(lan_tensor t, lan_tensor u) { return tensor(t).is_alias_of(tensor(u)); }
 
 char* lan_backward(lan_tensor t) {
   return guarded([&] { tensor(t).backward(); });

@@ -44,6 +44,7 @@ char* lan_from_host(void* values, int is_index, const int64_t* shape, int dims, 
 char* lan_to_host(lan_tensor t, float* values);
 char* lan_alias(lan_tensor t, int requires_grad, lan_tensor* out);
 int lan_shape(lan_tensor t, int64_t* shape);
+int lan_same_memory(lan_tensor t, lan_tensor u);
 char* lan_backward(lan_tensor t);
 char* lan_take_grad(lan_tensor t, lan_tensor* out);
 void lan_free(const lan_tensor* tensors, int count);

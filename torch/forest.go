@@ -7,6 +7,7 @@ type Forest struct {
 	scope   *Scope
 	parents []int64
 	device  Tensor // parents, for the fused kernels
+	padding *padding
 }
 
 // Forest takes each node's parent, which precedes it, or -1 for a root.
@@ -29,21 +30,34 @@ func (f *Forest) Depths() []int64 {
 	return depths
 }
 
-// paths lists the nodes from the root down to each end, [len(ends), longest].
-// Shorter paths are padded with node 0, and there `valid` is 0 rather than 1.
-func (f *Forest) paths(ends []int64) (nodes []int64, valid []float32, longest int) {
-	depths := f.Depths()
-	for _, end := range ends {
-		longest = max(longest, int(depths[end])+1)
+// padding is the forest as the plain operations read it: a table with the
+// path to one leaf in each row.
+type padding struct {
+	rows, longest int
+	nodes         []int64 // [rows, longest]; a shorter path is followed by node 0
+	places        []int64 // of each node in the last row that holds it
+
+	toTable, fromTable Tensor // nodes and places, once a recurrent layer has needed them
+}
+
+func (f *Forest) padded() *padding {
+	if f.padding != nil {
+		return f.padding
 	}
-	nodes, valid = make([]int64, len(ends)*longest), make([]float32, len(ends)*longest)
-	for i, end := range ends {
-		for node := end; node >= 0; node = f.parents[node] {
-			at := i*longest + int(depths[node])
-			nodes[at], valid[at] = node, 1
+	leaves, depths := f.leaves(), f.Depths()
+	p := &padding{rows: len(leaves), places: make([]int64, len(depths))}
+	for _, leaf := range leaves {
+		p.longest = max(p.longest, int(depths[leaf])+1)
+	}
+	p.nodes = make([]int64, p.rows*p.longest)
+	for row, leaf := range leaves {
+		for node := leaf; node >= 0; node = f.parents[node] {
+			at := int64(row*p.longest) + depths[node]
+			p.nodes[at], p.places[node] = node, at
 		}
 	}
-	return nodes, valid, longest
+	f.padding = p
+	return p
 }
 
 func (f *Forest) leaves() []int64 {

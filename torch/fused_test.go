@@ -86,21 +86,48 @@ func evaluate(t *testing.T, rt *Runtime, kernels string, compute computation) (a
 
 func TestEverySetOfFusedKernelsAgreesWithThePlainForm(t *testing.T) {
 	rt := open(t, "cpu")
-	for _, d := range []int{20, 64} {
-		for name, compute := range computations(d) {
-			want := evaluate(t, rt, "plain", compute)
-			for _, kernels := range Kernels() {
-				for i, got := range evaluate(t, rt, kernels, compute) {
-					require.Equal(t, want[i].Shape, got.Shape)
-					var worst, largest float64
-					for j, value := range want[i].Values {
-						worst, largest = max(worst, math.Abs(float64(value-got.Values[j]))), max(largest, math.Abs(float64(value)))
+	for _, plain := range plainPaths(t) {
+		tolerance := 2e-5
+		if plain.Device() != "cpu" { // whose sums go in another order
+			tolerance = 2e-4
+		}
+		for _, d := range []int{20, 64} {
+			for name, compute := range computations(d) {
+				want := evaluate(t, plain, "plain", compute)
+				for _, kernels := range Kernels() {
+					for i, got := range evaluate(t, rt, kernels, compute) {
+						require.Equal(t, want[i].Shape, got.Shape)
+						var worst, largest float64
+						for j, value := range want[i].Values {
+							worst, largest = max(worst, math.Abs(float64(value-got.Values[j]))), max(largest, math.Abs(float64(value)))
+						}
+						require.Positive(t, largest)
+						require.Less(t, worst, tolerance*largest, "%s on %s, width %d, %s, array %d", name, plain.Device(), d, kernels, i)
 					}
-					require.Positive(t, largest)
-					require.Less(t, worst, 2e-5*largest, "%s, width %d, %s, array %d", name, d, kernels, i)
 				}
 			}
 		}
+	}
+}
+
+func TestPackingALayerKeepsItsWeightsAndGivesCuDNNItsOrder(t *testing.T) {
+	for _, rt := range plainPaths(t) {
+		var before, after, buffer []float32
+		require.NoError(t, rt.Train(func(s *Scope) {
+			rng := rand.New(rand.NewPCG(5, 6))
+			draw := func(shape ...int) Tensor { return s.Parameter(normal(rng, shape...)) }
+			layer := Recurrent{GRU, draw(12, 7), draw(12, 4), draw(12), draw(12)}
+			for _, weight := range layer.weights() {
+				before = append(before, weight.Floats()...)
+			}
+			layer.Pack()
+			for _, weight := range layer.weights() {
+				after = append(after, weight.Floats()...)
+			}
+			buffer = s.Keep(layer.WeightIH).op("aten::as_strided", []int{len(before)}, []int{1}, 0).Floats()
+		}))
+		require.Equal(t, before, after)
+		require.Equal(t, before, buffer)
 	}
 }
 

@@ -10,15 +10,14 @@ type Nodes struct {
 
 // Present is 1 for each node and 0 for each absent one, [B, n].
 func (x Nodes) Present() Tensor {
-	ones := x.Own.Scope().Floats(nil, x.Index.Size(0), x.Index.Size(1)+1).Shift(1)
-	return Cat(1, ones.Narrow(1, 0, 1), ones.Narrow(1, 1, x.Index.Size(1)).Mul(x.Index.op("aten::ge.Scalar", 0)))
+	return x.Index.Shift(1).op("aten::clamp_max", 1.0).op("aten::constant_pad_nd", []int{1, 0}, 1.0)
 }
 
 // Dense spells the graphs out, [B, n, d]. Absent nodes are zero.
 func (x Nodes) Dense() Tensor {
-	rows := x.Others.Rows(x.Index.op("aten::clamp_min", 0).Reshape(-1))
-	all := Cat(1, x.Own.Unsqueeze(1), rows.Reshape(x.Index.Size(0), x.Index.Size(1), x.Own.Size(1)))
-	return all.Mul(x.Present().Unsqueeze(2))
+	table := x.Others.op("aten::constant_pad_nd", []int{0, 0, 1, 0}) // with a first row of zeros
+	rows := table.Rows(x.Index.op("aten::add.Scalar", 1).Reshape(-1))
+	return Cat(1, x.Own.Unsqueeze(1), rows.Reshape(x.Index.Size(0), x.Index.Size(1), x.Own.Size(1)))
 }
 
 // Link joins the nodes whose cosine similarity, averaged over the rows of
@@ -47,16 +46,27 @@ func (x Nodes) MixRelu(weights Tensor) Tensor {
 		own[i] = int64(first + i)
 	}
 	index := Cat(1, weights.Scope().Indices(own, len(own), 1), x.Index)
-	return weights.op("lan::mix", Cat(0, x.Others, x.Own), index, true)
+	return weights.withHeads().op("lan::mix", Cat(0, x.Others, x.Own), index, true)
 }
 
 // Mix takes m weighted sums of each graph's nodes, each of H heads on its own
 // block of columns: t is [B, n, d], weights [B, H, m, n], the result [B, m, d].
+// With one head, the weights may be [B, m, n].
 func (t Tensor) Mix(weights Tensor) Tensor {
 	shape := t.Shape()
 	if t.runtime().fused {
-		return weights.op("lan::mix", t.Reshape(-1, shape[2]), optional{}, false)
+		return weights.withHeads().op("lan::mix", t.Reshape(-1, shape[2]), optional{}, false)
+	}
+	if len(weights.Shape()) == 3 {
+		return weights.MatMul(t)
 	}
 	byHead := t.Reshape(shape[0], shape[1], weights.Size(1), -1).Transpose(1, 2)
 	return weights.MatMul(byHead).Transpose(1, 2).Reshape(shape[0], -1, shape[2])
+}
+
+func (t Tensor) withHeads() Tensor {
+	if len(t.Shape()) == 3 {
+		return t.Unsqueeze(1)
+	}
+	return t
 }

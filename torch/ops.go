@@ -40,7 +40,8 @@ func (t Tensor) ZeroBelow(threshold float64) Tensor { return t.Mul(t.op("aten::g
 
 // Normalize scales the last dimension to unit length. A vector of zeros stays so.
 func (t Tensor) Normalize() Tensor {
-	return t.Mul(t.Mul(t).Sum(-1).op("aten::clamp_min", 1e-24).Rsqrt().Unsqueeze(-1))
+	const keepDim = true
+	return t.Mul(t.Mul(t).op("aten::sum.dim_IntList", []int{-1}, keepDim).Shift(1e-24).Rsqrt())
 }
 
 // Relu is max(t, 0).
@@ -77,13 +78,37 @@ func (t Tensor) Max() (values, positions Tensor) {
 	return results[0], results[1]
 }
 
+// Top gives the positions of the k greatest values along the last dimension, greatest first.
+func (t Tensor) Top(k int) Tensor { return t.runtime().call("aten::topk", t, k)[1] }
+
 // FillWhereZero is t with `value` wherever mask is zero.
 func (t Tensor) FillWhereZero(mask Tensor, value float64) Tensor {
 	return t.op("aten::masked_fill.Scalar", mask.op("aten::eq.Scalar", 0), value)
 }
 
 // MatMul is the matrix product, batched over leading dimensions.
-func (t Tensor) MatMul(u Tensor) Tensor { return t.op("aten::matmul", u) }
+func (t Tensor) MatMul(u Tensor) Tensor {
+	if a, b := t.Shape(), u.Shape(); len(a) == 3 && len(b) == 3 && a[0] == b[0] {
+		return t.product("aten::bmm", u) // whose gradient needs no reshaping
+	}
+	return t.product("aten::matmul", u)
+}
+
+// product runs an operator in the precision that the scope asks for.
+func (t Tensor) product(name string, operands ...Tensor) Tensor {
+	const float32Type, bfloat16Type = 6, 15 // c10::ScalarType
+	as := func(x Tensor, scalarType int) optional {
+		if x.Defined() && t.runtime().bfloat16 {
+			x = x.op("aten::to.dtype", scalarType)
+		}
+		return optional(x)
+	}
+	args := []any{as(t, bfloat16Type)}
+	for _, operand := range operands {
+		args = append(args, as(operand, bfloat16Type))
+	}
+	return Tensor(as(t.runtime().call(name, args...)[0], float32Type))
+}
 
 // Linear is t · weightᵀ + bias: [N, in] → [N, out]. The bias may be none. On
 // the CPU a row's result has the same bits whatever the other rows are.
@@ -91,7 +116,7 @@ func (t Tensor) Linear(weight, bias Tensor) Tensor {
 	if t.runtime().fused {
 		return t.op("lan::linear", weight, optional(bias))
 	}
-	return t.op("aten::linear", weight, optional(bias))
+	return t.product("aten::linear", weight, bias)
 }
 
 // Dropout zeroes a share of the elements inside Train, and scales up the rest.
@@ -100,8 +125,8 @@ func (t Tensor) Dropout(share float64) Tensor {
 	if !rt.training || share == 0 {
 		return t
 	}
-	if rt.Device() != "cpu" && rt.Device() != "meta" {
-		return t.op("aten::dropout", share, true)
+	if !rt.fused {
+		return t.op("aten::native_dropout", share, true)
 	}
 	// libtorch's CPU generator takes ten times as long as this.
 	shape := t.Shape()
@@ -142,7 +167,7 @@ func (t Tensor) Narrow(dim, start, length int) Tensor {
 
 // Rows picks entries of the first dimension by a list of Indices.
 func (t Tensor) Rows(index Tensor) Tensor {
-	if index.Size(0) > t.Size(0)/4 {
+	if t.runtime().fused && index.Size(0) > t.Size(0)/4 {
 		t = t.Contiguous() // cheaper than striding through a parameter for every row
 	}
 	return t.op("aten::index_select", 0, index)
@@ -153,6 +178,11 @@ func (t Tensor) Pick(rows []int64) Tensor { return t.Rows(t.Scope().Indices(rows
 
 // Cat joins tensors along a dimension.
 func Cat(dim int, parts ...Tensor) Tensor { return parts[0].runtime().call("aten::cat", parts, dim)[0] }
+
+// Stack joins tensors of one shape along a new dimension.
+func Stack(dim int, parts ...Tensor) Tensor {
+	return parts[0].runtime().call("aten::stack", parts, dim)[0]
+}
 
 // Accumulate adds u to t in place.
 func (t Tensor) Accumulate(u Tensor) { t.op("aten::add_.Tensor", t.Scope().Keep(u)) }

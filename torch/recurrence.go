@@ -25,18 +25,13 @@ func (r Recurrent) Over(f *Forest, x Tensor) Tensor {
 		h, _ := r.fused(f, x.Linear(r.WeightIH, r.BiasIH), Tensor{}, Tensor{})
 		return h
 	}
-	// Pad one sequence a leaf; a node's state is the same in each that holds it.
-	leaves := f.leaves()
-	nodes, valid, longest := f.paths(leaves)
-	places := make([]int64, len(f.parents))
-	for at, node := range nodes {
-		if valid[at] != 0 {
-			places[node] = int64(at)
-		}
+	p := f.padded() // a node's state is the same in each row that holds it
+	if !p.toTable.Defined() {
+		p.toTable, p.fromTable = f.scope.Indices(p.nodes, len(p.nodes)), f.scope.Indices(p.places, len(p.places))
 	}
-	zero := f.scope.Floats(nil, len(leaves), r.WeightHH.Size(1))
-	states, _ := r.padded(x.Pick(nodes).Reshape(len(leaves), longest, -1), zero, zero)
-	return states.Reshape(len(nodes), -1).Pick(places)
+	zero := f.scope.Floats(nil, 1, p.rows, r.WeightHH.Size(1))
+	states, _ := r.padded(x.Rows(p.toTable).Reshape(p.rows, p.longest, -1), zero, zero)
+	return states.Reshape(len(p.nodes), -1).Rows(p.fromTable)
 }
 
 // OverRows is Over(f, table.Pick(rows)). On the CPU it projects a small table
@@ -52,7 +47,7 @@ func (r Recurrent) OverRows(f *Forest, table Tensor, rows []int64) Tensor {
 // Step advances each row's state by one input, outside Train. Only an LSTM reads c.
 func (r Recurrent) Step(x, h, c Tensor) (nextH, nextC Tensor) {
 	if !x.runtime().fused {
-		states, memory := r.padded(x.Unsqueeze(1), h, c)
+		states, memory := r.padded(x.Unsqueeze(1), h.Contiguous().Unsqueeze(0), c.Contiguous().Unsqueeze(0))
 		return states.Reshape(h.Shape()...), memory.Reshape(c.Shape()...)
 	}
 	roots := make([]int64, x.Size(0))
@@ -67,11 +62,10 @@ func (r Recurrent) fused(f *Forest, gates, h, c Tensor) (Tensor, Tensor) {
 	return results[0], results[1]
 }
 
-// padded runs libtorch's own layer, which on a GPU is cuDNN's, over [B, T, in].
+// padded runs libtorch's own layer, which on a GPU is cuDNN's, over [B, T, in] from [1, B, width].
 func (r Recurrent) padded(x, h, c Tensor) (states, lastC Tensor) {
 	rt := x.runtime()
 	name := [...]string{"aten::rnn_tanh.input", "aten::gru.input", "aten::lstm.input"}[r.Cell]
-	h, c = h.Contiguous().Unsqueeze(0), c.Contiguous().Unsqueeze(0)
 	var initial any = h
 	if r.Cell == LSTM {
 		initial = []Tensor{h, c}
@@ -84,10 +78,31 @@ func (r Recurrent) padded(x, h, c Tensor) (states, lastC Tensor) {
 	return results[0], c
 }
 
+// Pack moves the weights into one buffer for good, which spares a GPU from
+// joining them for each call. Call it before making twins of them.
+func (r Recurrent) Pack() {
+	rt := r.WeightIH.runtime()
+	if rt.fused || r.packed() {
+		return
+	}
+	defer rt.setTraining(rt.training)
+	rt.setTraining(false)
+	for i, view := range r.flattened() {
+		r.weights()[i].op("aten::set_.source_Tensor", view)
+	}
+}
+
+func (r Recurrent) weights() []Tensor { return []Tensor{r.WeightIH, r.WeightHH, r.BiasIH, r.BiasHH} }
+
+func (r Recurrent) packed() bool { return r.WeightIH.sharesMemory(r.BiasHH) }
+
 // flattened returns the weights as views of one buffer, in cuDNN's order, so
 // that cuDNN uses them where they lie.
 func (r Recurrent) flattened() []Tensor {
-	weights := []Tensor{r.WeightIH, r.WeightHH, r.BiasIH, r.BiasHH}
+	weights := r.weights()
+	if r.packed() {
+		return weights
+	}
 	parts := make([]Tensor, len(weights))
 	for i, weight := range weights {
 		parts[i] = weight.Reshape(-1)

@@ -70,6 +70,7 @@ type Runtime struct {
 	// These belong to the call whose turn it is.
 	scope    *Scope
 	training bool
+	bfloat16 bool
 	fused    bool
 	kernels  int // the place in Kernels()
 	words    []int64
@@ -116,7 +117,7 @@ func start(place C.lan_device, orCPU bool, threads int, probe func(*Scope)) (*Ru
 	case orCPU:
 		return Open("cpu", threads)
 	}
-	return nil, fmt.Errorf("%s cannot run libtorch %s's kernels; for a card older than Turing, rebuild with LIBTORCH at a CUDA 12.6 build, or use --device cpu: %w",
+	return nil, fmt.Errorf("%s cannot run libtorch %s's kernels; for a card older than Turing, rebuild with make build TORCH=cuda12, or use --device cpu: %w",
 		rt.Device(), Version(), err)
 }
 
@@ -164,7 +165,7 @@ func (rt *Runtime) do(training bool, f func(s *Scope)) error {
 	}
 	err := rt.onThread(func() {
 		rt.setTraining(training)
-		rt.scope = rt.NewScope()
+		rt.scope, rt.bfloat16 = rt.NewScope(), false
 		defer func() {
 			rt.scope.Close()
 			rt.scope = nil

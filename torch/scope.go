@@ -69,11 +69,11 @@ func fromHost[T float32 | int64](s *Scope, values []T, shape []int, isIndex, sha
 	return s.own(handle)
 }
 
-// Parameter makes a tensor that collects gradients. A matrix is stored by
-// columns, which is the order that Linear reads it in.
+// Parameter makes a tensor that collects gradients. For the fused kernels a
+// matrix is stored by columns, which is the order that Linear reads it in.
 func (s *Scope) Parameter(a Array) Tensor {
 	t := s.rt.current().Floats(a.Values, a.Shape...)
-	if len(a.Shape) == 2 {
+	if len(a.Shape) == 2 && s.rt.fused {
 		t = t.T().Contiguous().T()
 	}
 	return s.alias(t, true)
@@ -94,10 +94,14 @@ func (s *Scope) alias(t Tensor, requiresGrad bool) Tensor {
 // Seed fixes the dropout masks that follow.
 func (s *Scope) Seed(seed uint64) {
 	s.rt.random.Seed(seed, 0x9e3779b97f4a7c15)
-	if s.rt.device.kind == C.LAN_CUDA {
+	if !s.rt.fused {
 		check(C.lan_seed(C.uint64_t(seed)))
 	}
 }
+
+// UseBFloat16 has Linear and MatMul round their operands and results to bfloat16
+// until the call in progress ends. The fused CPU kernels ignore it.
+func (s *Scope) UseBFloat16() { s.rt.bfloat16 = !s.rt.fused }
 
 // Threads is the runtime's number of CPU threads.
 func (s *Scope) Threads() int { return s.rt.threads }

@@ -53,6 +53,8 @@ func (t Tensor) Size(dim int) int {
 	return shape[dim]
 }
 
+func (t Tensor) sharesMemory(u Tensor) bool { return C.lan_same_memory(t.live(), u.live()) != 0 }
+
 // Floats copies t to the host in row-major order, waiting for the device.
 func (t Tensor) Floats() []float32 {
 	values := make([]float32, elements(t.Shape()))

@@ -2,6 +2,7 @@ package torch
 
 import (
 	"bytes"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"runtime"
@@ -18,6 +19,18 @@ func open(t testing.TB, device string) *Runtime {
 	require.NoError(t, err)
 	t.Cleanup(rt.Close)
 	return rt
+}
+
+// plainPaths is the CPU with the operations that a GPU uses, and every GPU.
+func plainPaths(t *testing.T) []*Runtime {
+	all := []*Runtime{open(t, "cpu")}
+	require.NoError(t, all[0].UseKernels("plain"))
+	_, gpus, err := CUDA()
+	require.NoError(t, err)
+	for i := range gpus {
+		all = append(all, open(t, fmt.Sprint("cuda:", i)))
+	}
+	return all
 }
 
 func normal(rng *rand.Rand, shape ...int) Array {
@@ -152,7 +165,13 @@ func TestAdamWFollowsItsEquations(t *testing.T) {
 }
 
 func TestDropoutIsSeededUnbiasedAndOffOutsideTraining(t *testing.T) {
-	rt := open(t, "cpu")
+	testDropout(t, open(t, "cpu"))
+	for _, rt := range plainPaths(t) {
+		testDropout(t, rt)
+	}
+}
+
+func testDropout(t *testing.T, rt *Runtime) {
 	draw := func(run func(func(*Scope)) error, seed uint64) (values []float32, mean float32) {
 		require.NoError(t, run(func(s *Scope) {
 			s.Seed(seed)

@@ -17,11 +17,11 @@ func afresh(contexts []data.Context) encoder {
 
 // Encode writes the contexts' activity vectors to host memory. Sorted contexts cost least.
 func (n *Network) Encode(ctx context.Context, vectors []float32, contexts []data.Context) error {
-	return n.encode(ctx, vectors, 0, afresh(contexts))
+	return n.encode(ctx, vectors, contexts, 0, afresh(contexts))
 }
 
-func (n *Network) encode(ctx context.Context, vectors []float32, from int, encode encoder) error {
-	return n.inPasses(ctx, len(vectors)/n.Width, func(first, last int) error {
+func (n *Network) encode(ctx context.Context, vectors []float32, contexts []data.Context, from int, encode encoder) error {
+	return n.encoding(ctx, contexts, func(first, last int) error {
 		return n.run(func(l *lane, s *torch.Scope) {
 			encode(l, s, from+first, from+last).ReadInto(vectors[first*n.Width : last*n.Width])
 		})
@@ -46,16 +46,13 @@ func (n *Network) Retrieve(ctx context.Context, vectors []float32, contexts []da
 // search takes like contexts together, and gives each pass's members to `use`
 // with their vectors and neighbours. Calls to it run at the same time.
 func (n *Network) search(ctx context.Context, vectors []float32, contexts []data.Context, use func(members []int32, vectors []float32, found []int32) error) error {
-	order, d, threads := data.ByEnding(contexts), n.Width, n.rt.Threads()
-	if n.onCPU() {
-		threads = 1 // the other lanes have the other cores
-	}
+	order, d := data.ByEnding(contexts), n.Width
 	return n.inPasses(ctx, len(order), func(first, last int) error {
 		queries := make([]float32, 0, (last-first)*d)
 		for _, i := range order[first:last] {
 			queries = append(queries, vectors[int(i)*d:][:d]...)
 		}
-		found, _, err := n.Pool.Index.Search(queries, n.K, threads)
+		found, err := n.nearest(queries)
 		if err != nil {
 			return err
 		}
@@ -82,7 +79,7 @@ func (n *Network) forward(ctx context.Context, contexts []data.Context, encode e
 		return nil
 	}
 	if !n.HasGraph() {
-		return n.inPasses(ctx, len(contexts), func(first, last int) error {
+		return n.encoding(ctx, contexts, func(first, last int) error {
 			return finish(last-first, func(j int) int { return first + j }, nil, func(l *lane, s *torch.Scope) torch.Tensor { return encode(l, s, first, last) })
 		})
 	}
@@ -90,7 +87,7 @@ func (n *Network) forward(ctx context.Context, contexts []data.Context, encode e
 	for from := 0; from < len(contexts); from += Block {
 		block := contexts[from:min(from+Block, len(contexts))]
 		vectors := room[:len(block)*n.Width]
-		if err := n.encode(ctx, vectors, from, encode); err != nil {
+		if err := n.encode(ctx, vectors, block, from, encode); err != nil {
 			return err
 		}
 		err := n.search(ctx, vectors, block, func(members []int32, own []float32, found []int32) error {

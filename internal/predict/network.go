@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"lan/data"
 	"lan/model"
 	"lan/torch"
 )
@@ -22,7 +23,8 @@ type Network struct {
 	scope     *torch.Scope
 	lanes     []*lane
 	idle      chan *lane
-	codes     int
+	room      Room
+	unit      torch.Tensor // Table at unit length, if it is searched in the index's stead
 	recurrent bool
 	fits      atomic.Int64 // the most contexts a pass, once a larger one has run out of memory
 }
@@ -36,7 +38,7 @@ type lane struct {
 
 // NewNetwork puts the weights on the runtime's device.
 func NewNetwork(rt *torch.Runtime, c model.Config, codes int, weights map[string]torch.Array) (*Network, error) {
-	n := &Network{Config: c, rt: rt, scope: rt.NewScope(), codes: codes}
+	n := &Network{Config: c, rt: rt, scope: rt.NewScope(), room: NewRoom(rt, c, codes)}
 	count := 2 // so that Faiss searches for one pass while a GPU computes another
 	if n.onCPU() {
 		count = rt.Threads()
@@ -95,14 +97,26 @@ func (n *Network) pass() int {
 	if n.PostHoc() && n.Cloze == "mask" {
 		size /= 8 // each context is a whole session
 	}
+	size = min(size, n.room.graphs())
 	if fits := int(n.fits.Load()); fits > 0 {
 		return min(size, fits)
 	}
 	return size
 }
 
+// encoding is inPasses for work that encodes the contexts, whose memory depends on their sessions.
+func (n *Network) encoding(ctx context.Context, contexts []data.Context, f func(first, last int) error) error {
+	return n.inPasses(ctx, len(contexts), func(first, end int) (err error) {
+		for last := 0; first < end && err == nil; first = last {
+			last = first + n.room.Fitting(contexts[first:end])
+			err = f(first, last)
+		}
+		return err
+	})
+}
+
 // halving calls f for a range and, if the device has no room for it, for each
-// half. Memory depends on the sessions' lengths, so no one size suits all logs.
+// half. The device may be small, or shared with another program.
 func (n *Network) halving(first, last int, f func(first, last int) error) error {
 	err := f(first, last)
 	if native := new(torch.Error); last-first < 2 || !errors.As(err, &native) || !native.OutOfMemory() {

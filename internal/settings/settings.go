@@ -31,6 +31,7 @@ type Settings struct {
 	HeldOut                   float64
 	Seed                      int64
 	Deterministic             bool
+	Precision                 string
 
 	Habit      bool
 	Evidence   string
@@ -46,7 +47,7 @@ func Default() Settings {
 		Sessions: data.DefaultSessionRules(),
 		HNSW:     faissidx.Options{M: 16, EfConstruction: 32, EfSearch: 20},
 		PoolSize: 1 << 20, Weighting: "replicate",
-		WarmUp: 1, Epochs: 10, Patience: 2, Batch: 512, LearningRate: 1e-3, WeightDecay: 0.01, HeldOut: 0.1, Seed: 1,
+		WarmUp: 1, Epochs: 10, Patience: 2, Batch: 512, LearningRate: 1e-3, WeightDecay: 0.01, HeldOut: 0.1, Seed: 1, Precision: "fp32",
 		Habit: true, Evidence: "habits,counts,neighbours",
 	}
 }
@@ -125,6 +126,8 @@ func (s *Settings) Fields() []Field {
 		{"held_out", training, "share of the training period, at its end, kept for early stopping and the threshold", &s.HeldOut},
 		{"seed", training, "seed of weights, shuffling, dropout and rehearsals", &s.Seed},
 		{"deterministic", training, "build the index on one thread, so that a seed gives the same model on the CPU", &s.Deterministic},
+
+		{"precision", "GPU", "of the paper's model's products in training: fp32, or bf16; a CPU keeps to fp32", &s.Precision},
 	}
 }
 
@@ -140,7 +143,7 @@ func (s *Settings) Check() error {
 	}
 	return cmp.Or(
 		s.Config.Check(),
-		allowed.OneOf("weighting", s.Weighting, "replicate", "weight"),
+		allowed.OneOf("weighting", s.Weighting, "replicate", "weight"), allowed.OneOf("precision", s.Precision, "fp32", "bf16"),
 		allowed.Range("alert_rate", s.AlertRate, 0, 1), allowed.Range("idle", s.Sessions.Idle, 1, 1e9),
 		allowed.Range("max_context", s.Sessions.MaxContext, 2, 4096), allowed.Range("pool_size", s.PoolSize, 1, 1e9),
 		allowed.Range("hnsw_m", s.HNSW.M, 2, 256), allowed.Range("ef_construction", s.HNSW.EfConstruction, 1, 10000),

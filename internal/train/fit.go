@@ -91,9 +91,13 @@ func Fit(ctx context.Context, rt *torch.Runtime, d Dataset, s settings.Settings,
 			return nil, f.stopped(ctx, err)
 		}
 	}
+	pool, err := f.releasePool(ctx)
+	if err != nil {
+		return nil, f.stopped(ctx, err)
+	}
 	s.Habit, s.Surprise = false, true
 	return &modelfile.Model{
-		Settings: s, Vocabulary: d.Vocabulary, Weights: f.best, Pool: f.pool.release(), History: f.History,
+		Settings: s, Vocabulary: d.Vocabulary, Weights: f.best, Pool: pool, History: f.History,
 		Training: modelfile.Training{Activities: normal + abnormal, Contexts: f.samples.Len(), Replicate: f.r, BestEpoch: f.BestEpoch},
 	}, nil
 }

@@ -196,26 +196,34 @@ func TestLivePredictionsHaveTheSameBitsAsBatchOnes(t *testing.T) {
 	}
 }
 
+// variants is each ablation, and every encoder × GNN × mode.
+func variants() []string {
+	all := []string{"neighbours=reencode", "pooling=average", "pooling=last", "similarity=cosine", "loss=ce", "weighting=weight", "precision=bf16"}
+	for _, encoder := range model.Encoders() {
+		for _, gnn := range []string{"gcn", "gat", "none"} {
+			for _, mode := range []string{"mode=realtime", "mode=posthoc", "mode=posthoc cloze=mask"} {
+				all = append(all, fmt.Sprintf("encoder=%s gnn=%s %s", encoder, gnn, mode))
+			}
+		}
+	}
+	return all
+}
+
+func changed(t *testing.T, s settings.Settings, changes string) settings.Settings {
+	for change := range strings.FieldsSeq(changes) {
+		name, value, _ := strings.Cut(change, "=")
+		require.NoError(t, s.Set(name, value))
+	}
+	return s
+}
+
 func TestEveryVariantTrainsAndScoresOnADeviceThatIsNotTheCPU(t *testing.T) {
 	rt, d := open(t, "meta", 1), Dataset{Vocabulary: days(0).Vocabulary}
 	d.Train.Append([]data.Code{1, 2, 3}, []bool{false, false, true})
 	d.Train.Append([]data.Code{1, 4}, nil)
 	d.HeldOut.Append([]data.Code{1, 2}, nil)
-	variants := []string{"neighbours=reencode", "pooling=average", "pooling=last", "similarity=cosine", "loss=ce", "weighting=weight"}
-	for _, encoder := range model.Encoders() {
-		for _, gnn := range []string{"gcn", "gat", "none"} {
-			for _, mode := range []string{"mode=realtime", "mode=posthoc", "mode=posthoc cloze=mask"} {
-				variants = append(variants, fmt.Sprintf("encoder=%s gnn=%s %s", encoder, gnn, mode))
-			}
-		}
-	}
-	for _, variant := range variants {
-		s := tiny()
-		s.Epochs, s.Layers = 1, 2
-		for change := range strings.FieldsSeq(variant) {
-			name, value, _ := strings.Cut(change, "=")
-			require.NoError(t, s.Set(name, value))
-		}
+	for _, variant := range variants() {
+		s := changed(t, tiny(), variant+" epochs=1 layers=2")
 		m, err := Fit(t.Context(), rt, d, s, Options{})
 		require.NoError(t, err, variant)
 		t.Cleanup(m.Close)

@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"lan/internal/modelfile"
+	"lan/internal/predict"
 	"lan/internal/settings"
 	"lan/model"
 	"lan/torch"
@@ -25,6 +26,8 @@ type learner struct {
 	optimiser *torch.AdamW
 	losses    torch.Tensor // the epoch's sums so far: the total, then its four terms, then the steps
 	shards    []shard      // one for each CPU thread, or one for a GPU
+	bfloat16  bool
+	room      predict.Room
 }
 
 // A shard is a twin of the model in a lane of its own.
@@ -42,7 +45,7 @@ type learned struct {
 }
 
 func newLearner(rt *torch.Runtime, s settings.Settings, codes int, from learned) (*learner, error) {
-	l := &learner{rt: rt.Lane(), shards: make([]shard, 1)}
+	l := &learner{rt: rt.Lane(), shards: make([]shard, 1), bfloat16: s.Precision == "bf16", room: predict.NewRoom(rt, s.Config, codes)}
 	if l.scope = l.rt.NewScope(); rt.Device() == "cpu" {
 		l.shards = make([]shard, rt.Threads())
 	}
@@ -115,32 +118,38 @@ func (l learned) means(e *modelfile.Epoch) error {
 
 // step learns from a batch. Each shard takes a part from end to end, so that
 // threads wait for each other once a step rather than at every operation.
+// A GPU's one shard takes the parts in turn, and their gradients add up.
 func (l *learner) step(parts []part, pool *epochPool, abnormalWeight, meanBatch float64) error {
 	var group errgroup.Group
+	group.SetLimit(len(l.shards))
 	losses, results := make([]torch.Tensor, len(parts)), make([]*torch.Scope, len(parts))
 	for i, p := range parts {
 		results[i] = l.rt.NewScope()
 		defer results[i].Close()
 		group.Go(func() error {
-			return l.shards[i].rt.Train(func(s *torch.Scope) {
-				losses[i] = results[i].Keep(l.shards[i].backward(s, p, pool, abnormalWeight, meanBatch))
+			h := l.shards[i%len(l.shards)]
+			return h.rt.Train(func(s *torch.Scope) {
+				if l.bfloat16 {
+					s.UseBFloat16()
+				}
+				loss, steps := h.backward(s, p, pool, abnormalWeight, meanBatch), s.Floats([]float32{float32(1 - min(i, 1))})
+				losses[i] = results[i].Keep(torch.Stack(0, loss.Total, loss.Prediction, loss.Dirichlet, loss.Connectivity, loss.Sparsity, steps))
 			})
 		})
 	}
 	if err := group.Wait(); err != nil {
 		return err
 	}
-	return l.rt.Run(func(s *torch.Scope) {
+	return l.rt.Run(func(*torch.Scope) {
 		l.optimiser.Step()
 		for _, terms := range losses {
-			l.losses.Narrow(0, 0, lossTerms).Accumulate(terms)
+			l.losses.Accumulate(terms)
 		}
-		l.losses.Narrow(0, lossTerms, 1).Accumulate(s.Floats([]float32{1}, 1))
 	})
 }
 
-// backward adds a part's gradients to the shard's, and returns its loss, then the four terms.
-func (h shard) backward(s *torch.Scope, p part, pool *epochPool, abnormalWeight, meanBatch float64) torch.Tensor {
+// backward adds a part's gradients to the shard's.
+func (h shard) backward(s *torch.Scope, p part, pool *epochPool, abnormalWeight, meanBatch float64) model.Objective {
 	s.Seed(p.seed)
 	in := model.Input{Contexts: p.Contexts, Neighbours: p.neighbours}
 	if p.neighbours != nil {
@@ -149,10 +158,5 @@ func (h shard) backward(s *torch.Scope, p part, pool *epochPool, abnormalWeight,
 	out := h.lan.Forward(s, in)
 	loss := h.lan.Objective(out.Logits, out.Regularisers, p.Targets, abnormalWeight, meanBatch)
 	loss.Total.Backward()
-
-	terms := []torch.Tensor{loss.Total, loss.Prediction, loss.Dirichlet, loss.Connectivity, loss.Sparsity}
-	for i, term := range terms {
-		terms[i] = term.Reshape(1)
-	}
-	return torch.Cat(0, terms...)
+	return loss
 }

@@ -19,6 +19,7 @@ type epochPool struct {
 	*predict.Network
 	ids     []int32 // the pool's contexts, by their numbers in the samples
 	seconds float64
+	linked  bool
 }
 
 func (p *epochPool) close() {
@@ -31,14 +32,16 @@ func (p *epochPool) close() {
 	}
 }
 
-// release hands the pool over to the caller.
-func (p *epochPool) release() *model.Pool {
-	pool := p.Pool
-	p.Pool = nil
-	return pool
+// releasePool hands the pool over to the caller, with its index built.
+func (f *fitting) releasePool(ctx context.Context) (*model.Pool, error) {
+	pool := f.pool.Pool
+	if f.pool.Pool = nil; pool == nil || f.pool.linked {
+		return pool, nil
+	}
+	return pool, f.link(ctx, pool)
 }
 
-// refresh encodes and indexes the pool anew with these weights.
+// refresh encodes the pool anew with these weights, and indexes it unless a GPU is to search it.
 func (f *fitting) refresh(ctx context.Context, weights map[string]torch.Array) error {
 	started := time.Now()
 	var ids []int32
@@ -57,15 +60,20 @@ func (f *fitting) refresh(ctx context.Context, weights map[string]torch.Array) e
 	if !f.settings.HasGraph() {
 		return nil
 	}
-	pool, err := f.buildPool(ctx, network, f.contexts(ids))
+	pool, err := f.encodePool(ctx, network, f.contexts(ids))
 	if err != nil {
 		return err
 	}
+	if network.ExactIsCheaper(len(ids)) {
+		err = network.UseExactly(pool)
+	} else if err = f.link(ctx, pool); err == nil {
+		f.pool.linked, err = true, network.Use(pool)
+	}
 	f.pool.seconds = time.Since(started).Seconds()
-	return network.Use(pool)
+	return err
 }
 
-func (f *fitting) buildPool(ctx context.Context, network *predict.Network, contexts []data.Context) (*model.Pool, error) {
+func (f *fitting) encodePool(ctx context.Context, network *predict.Network, contexts []data.Context) (*model.Pool, error) {
 	d := f.settings.Width
 	index, err := faissidx.New(len(contexts), d, f.settings.HNSW)
 	if err != nil {
@@ -82,27 +90,31 @@ func (f *fitting) buildPool(ctx context.Context, network *predict.Network, conte
 		index.Close()
 		return nil, err
 	}
+	return &model.Pool{Contexts: contexts, Index: index}, nil
+}
+
+// link builds the pool's index, and on failure closes it.
+func (f *fitting) link(ctx context.Context, pool *model.Pool) error {
 	threads := f.rt.Threads()
 	if f.settings.Deterministic {
 		threads = 1
 	}
-	pool, built := &model.Pool{Contexts: contexts, Index: index}, make(chan error)
+	built := make(chan error)
 	go func() {
 		select {
 		case built <- pool.Link(threads):
 		case <-ctx.Done(): // Faiss cannot be interrupted, so it was left to finish
-			index.Close()
+			pool.Index.Close()
 		}
 	}()
 	select {
 	case err := <-built:
 		if err != nil {
-			index.Close()
-			return nil, err
+			pool.Index.Close()
 		}
-		return pool, nil
+		return err
 	case <-ctx.Done():
-		return nil, ctx.Err()
+		return ctx.Err()
 	}
 }
 

@@ -64,28 +64,54 @@ func (f *fitting) steps(ctx context.Context, result *modelfile.Epoch) error {
 
 // prepare assembles the batches that are left, ahead of the step that runs.
 func (f *fitting) prepare(ctx context.Context, epoch *data.Epoch, neighbours []int32, seed uint64) <-chan []part {
-	first, k, shards := f.Step, f.settings.K, len(f.learner.shards)
+	first := f.Step
 	batches := make(chan []part, 2)
 	go func() {
 		defer close(batches)
 		for i := first; i < epoch.Len() && ctx.Err() == nil; i++ {
-			var parts []part
-			for j, b := range epoch.Batch(i).Split(shards) {
-				p := part{Batch: b, seed: seed<<32 + uint64(i*shards+j)}
-				for _, id := range b.IDs {
-					if neighbours != nil {
-						p.neighbours = append(p.neighbours, neighbours[int(id)*k:][:k]...)
-					}
-				}
-				parts = append(parts, p)
-			}
 			select {
-			case batches <- parts:
+			case batches <- f.parts(epoch.Batch(i), i, neighbours, seed):
 			case <-ctx.Done():
 			}
 		}
 	}()
 	return batches
+}
+
+// parts divides a step's batch among the CPU's threads, or into what a GPU has room for.
+func (f *fitting) parts(batch data.Batch, step int, neighbours []int32, seed uint64) (parts []part) {
+	k, room, pieces := f.settings.K, f.learner.room, []data.Batch(nil)
+	if neighbours != nil && f.settings.Neighbours == "reencode" {
+		room.Reencoded = f.settings.Sessions.MaxContext
+	}
+	for _, b := range batch.Split(len(f.learner.shards)) {
+		for first, last := 0, 0; first < len(b.Contexts); first = last {
+			last = first + room.Fitting(b.Contexts[first:])
+			pieces = append(pieces, slice(b, first, last))
+		}
+	}
+	for j, b := range pieces {
+		shards := len(f.learner.shards)
+		p := part{Batch: b, seed: seed<<32 + uint64(step*shards+j%shards) + uint64(j/shards)*0x9e3779b97f4a7c15}
+		for _, id := range b.IDs {
+			if neighbours != nil {
+				p.neighbours = append(p.neighbours, neighbours[int(id)*k:][:k]...)
+			}
+		}
+		parts = append(parts, p)
+	}
+	return parts
+}
+
+func slice(b data.Batch, first, last int) data.Batch {
+	piece := data.Batch{IDs: b.IDs[first:last], Contexts: b.Contexts[first:last]}
+	for _, target := range b.Targets {
+		if first <= target.Context && target.Context < last {
+			target.Context -= first
+			piece.Targets = append(piece.Targets, target)
+		}
+	}
+	return piece
 }
 
 // check stops a run that has diverged, and checkpoints one that is due.

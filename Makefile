@@ -7,6 +7,7 @@ FUZZTIME ?= 30s
 USERS ?= 1000
 DAYS ?= 500
 
+cuda := $(or $(filter cuda12,$(TORCH)),cuda)
 with := scripts/with.sh
 go_test := go test -count=1 -timeout 30m
 
@@ -17,7 +18,7 @@ go_test := go test -count=1 -timeout 30m
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-11s %s\n", $$1, $$2 }' Makefile
 	@echo
-	@echo 'TORCH=system|cuda or LIBTORCH=DIR chooses the libtorch to build against.'
+	@echo 'TORCH=system|cuda|cuda12 or LIBTORCH=DIR chooses the libtorch to build against.'
 
 build: ## Build bin/lan
 	@$(with) native -- scripts/build.sh bin/lan
@@ -30,8 +31,8 @@ test: ## Run the tests
 	$(with) native python browser -- $(go_test) ./...
 
 test-cuda: ## Run the tests against libtorch with CUDA, with or without a GPU
-	@TORCH=cuda $(with) native -- scripts/test-cuda.sh
-	TORCH=cuda $(with) native python browser -- $(go_test) ./...
+	@TORCH=$(cuda) $(with) native -- scripts/test-cuda.sh
+	TORCH=$(cuda) $(with) native python browser -- $(go_test) ./...
 
 test-kafka: ## Test lan serve against a real Kafka broker, kcat and syslog-ng on loopback
 	$(with) java shippers native -- sh -c 'scripts/kafka.sh $(go_test) -v -tags "kafka,$$LAN_TAGS" -run "Kafka|SyslogNG" ./cmd/lan'

@@ -9,6 +9,7 @@ scripts/install.sh "$work/lan" --standalone >/dev/null
 
 flavour=cpu
 [[ ! -e $work/lan/lib/lan/libtorch_cuda.so ]] || flavour=cuda
+[[ ! -e $work/lan/lib/lan/libcudart.so.12 ]] || flavour=cuda12
 name=lan-$("$work/lan/bin/lan" --version | awk '{ print $NF }')-linux-$(uname -m)-$flavour
 mv "$work/lan" "$work/$name"
 tar -C "$work" --owner=0 --group=0 --sort=name -I 'gzip -1' -cf "$work/$name.tar.gz" "$name"

@@ -1,8 +1,9 @@
 # shellcheck shell=bash disable=SC2154 # packages.sh sets deps, unpacked, multiarch and site
 # Finds or installs libtorch and Faiss, and tells Go how to build against them.
 
-torch_wheel=torch==2.14.1
-torch_wheel_driver=580 # the oldest NVIDIA driver that runs the wheel's CUDA 13
+# The pinned wheels, by their CUDA. 13 has no kernels for cards before Turing, and
+# 2.7.1 is the last release whose ordinary wheel has 12.6.
+declare -A torch_wheels=([13.0]=torch==2.14.1 [12.6]=torch==2.7.1)
 
 need_native() {
 	command -v go >/dev/null || die "Go is not on PATH: install the version that go.mod names"
@@ -40,17 +41,21 @@ need_faiss() {
 # Leaves in $libtorch a folder with include/ and lib/, or nothing for the system's package.
 choose_libtorch() {
 	libtorch=${LIBTORCH:-}
-	local wanted=${TORCH:-auto}
-	[[ $wanted =~ ^(auto|system|cuda)$ ]] || die "TORCH is '$wanted': choose auto, system or cuda"
+	local wanted=${TORCH:-auto} objection
+	[[ $wanted =~ ^(auto|system|cuda|cuda12)$ ]] || die "TORCH is '$wanted': choose auto, system, cuda or cuda12"
 	if [[ -n $libtorch ]]; then
 		[[ $wanted != system ]] || die "TORCH=system contradicts LIBTORCH: unset one"
 		is_libtorch "$libtorch" || die "LIBTORCH=$libtorch lacks include/ATen/ATen.h or lib/libtorch_cpu.so:" \
 			"name an unzipped libtorch, or the torch folder in site-packages"
-		[[ $wanted != cuda ]] || has_cuda "$libtorch" || die "LIBTORCH=$libtorch was built without CUDA"
+		[[ $wanted != cuda* ]] || has_cuda "$libtorch" || die "LIBTORCH=$libtorch was built without CUDA"
 		libtorch=$(realpath "$libtorch")
-	elif [[ $wanted == cuda || ($wanted == auto && -n $(nvidia_driver)) ]]; then
+		objection=$(objection_to "$(cuda_of "$libtorch")")
+		[[ -z $objection ]] || say "going on with LIBTORCH=$libtorch, although $objection"
+	elif [[ $wanted == cuda* || ($wanted == auto && -n $(nvidia_driver)) ]]; then
 		libtorch=$(installed_wheel)
-		has_cuda "$libtorch" || use_pinned_wheel
+		objection=$(objection_to "$(cuda_of "$libtorch")")
+		[[ -z $objection ]] || say "passing over $libtorch: $objection"
+		if [[ -n $objection ]] || ! has_cuda "$libtorch"; then use_pinned_wheel; fi
 	elif ! have libtorch-dev 1.13; then
 		[[ $wanted == system ]] || libtorch=$(installed_wheel)
 		if [[ -n $libtorch ]]; then
@@ -74,6 +79,34 @@ nvidia_driver() {
 		grep -oE '\b[0-9]{3}\.[0-9]+' | sed -n '1s/\..*//p' || true
 }
 
+# Prints each GPU's compute capability, such as 70 for a V100, lowest first.
+capabilities() {
+	nvidia-smi --query-gpu=compute_cap --format=csv,noheader 2>/dev/null | grep -xE '[0-9]+\.[0-9]' | tr -d . | sort -n || true
+}
+
+# cuda_of DIR prints the CUDA version of a wheel or an unzipped libtorch, such as 12.6, or nothing.
+cuda_of() {
+	[[ -z $1 ]] || sed -nE "s/^cuda.* = '([0-9]+\.[0-9]+)'$/\1/p; s/^[0-9][^ ]*\+cu([0-9]+)([0-9])$/\1.\2/p" \
+		"$1/version.py" "$1/build-version" 2>/dev/null | sed -n 1p || true
+}
+
+# objection_to CUDA prints why a libtorch with that version of CUDA will not do here, or nothing.
+objection_to() {
+	[[ -n $1 ]] || return 0
+	local version=$((${1%.*} * 100 + ${1#*.})) driver cards least=450
+	driver=$(nvidia_driver)
+	mapfile -t cards < <(capabilities)
+	((version < 1200)) || least=525
+	((version < 1300)) || least=580
+	if [[ -n $driver && $driver -lt $least ]]; then
+		echo "CUDA $1 needs NVIDIA driver $least or later, and this one is $driver"
+	elif [[ $version -gt 1206 && (${TORCH:-} == cuda12 || ${cards[0]:-75} -lt 75) ]]; then
+		echo "PyTorch for CUDA $1 leaves out cards before Turing"
+	elif [[ $version -lt 1208 && ${#cards[@]} -gt 0 && ${cards[0]} -ge 100 ]]; then
+		echo "CUDA $1 is too old for a Blackwell card"
+	fi
+}
+
 # Prints the folder of the torch wheel that python3 would import, or nothing.
 installed_wheel() {
 	local dir
@@ -84,19 +117,24 @@ print(u.find_spec("torch").submodule_search_locations[0])' 2>/dev/null) || retur
 	if is_libtorch "$dir" && [[ ! -L $dir/lib && ! -L $dir/lib/libtorch_cpu.so ]]; then printf '%s' "$dir"; fi
 }
 
+# install_pinned_wheel [CUDA] leaves the wheel's folder in $site.
 install_pinned_wheel() {
 	compgen -G "$deps/pip/torch-*/torch" >/dev/null || say "the torch wheel takes 6 GB with its CUDA libraries"
-	pip_install torch "$torch_wheel"
+	pip_install torch "${torch_wheels[${1:-13.0}]}"
 }
 
 use_pinned_wheel() {
-	local driver
-	driver=$(nvidia_driver)
-	[[ -z $driver || $driver -ge $torch_wheel_driver ]] ||
-		die "$torch_wheel needs NVIDIA driver $torch_wheel_driver or later, and this one is $driver: update it," \
-			"set LIBTORCH to a libtorch built for an older CUDA, or set TORCH=system to use the CPU"
-	install_pinned_wheel
-	libtorch=$site/torch
+	local cuda objection objections=
+	for cuda in 13.0 12.6; do
+		objection=$(objection_to $cuda)
+		if [[ -z $objection ]]; then
+			install_pinned_wheel $cuda
+			libtorch=$site/torch
+			return
+		fi
+		objections+="$objection; "
+	done
+	die "no pinned wheel fits: ${objections}update the driver, set LIBTORCH to a libtorch that fits, or set TORCH=system to use the CPU"
 }
 
 # Exports Go's flags, and for scripts/build.sh LAN_RPATH and LAN_NATIVE (a description).

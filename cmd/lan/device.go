@@ -10,7 +10,7 @@ import (
 
 func deviceFlags() []cli.Flag {
 	return []cli.Flag{
-		&cli.StringFlag{Name: "device", Value: "auto", Usage: "`DEVICE` to compute on: auto (a GPU if there is one), cpu or cuda:N"},
+		&cli.StringFlag{Name: "device", Value: "auto", Usage: "`DEVICE` to compute on: auto (a GPU for batches of the paper's model, else the CPU), cpu or cuda:N"},
 		&cli.IntFlag{Name: "threads", Usage: "`N` CPU threads", DefaultText: "one for each CPU"},
 	}
 }
@@ -30,13 +30,13 @@ func blameDevice(err error) error {
 	return err
 }
 
-func openRuntime(c *cli.Context) (*torch.Runtime, error) {
-	if c.String("device") == "meta" { // it computes nothing, and is for tests
+func openRuntime(c *cli.Context, device string) (*torch.Runtime, error) {
+	if device == "meta" { // it computes nothing, and is for tests
 		return nil, blameDevice(torch.ErrDeviceName)
 	}
 	if err := checkThreads(c); err != nil {
 		return nil, err
 	}
-	rt, err := torch.Open(c.String("device"), c.Int("threads"))
+	rt, err := torch.Open(device, c.Int("threads"))
 	return rt, blameDevice(err)
 }

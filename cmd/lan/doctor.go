@@ -1,8 +1,10 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
+	"os/exec"
 	"runtime"
 	"strings"
 
@@ -28,9 +30,10 @@ func doctorCommand() *cli.Command {
 ordinary tensor operations. All devices are tested unless --device names one,
 and then its absence is a failure too.
 
-Example:
-  lan doctor --device cuda:0`,
-		Flags:  deviceFlags(),
+Examples:
+  lan doctor --device cuda:0
+  lan doctor --bench`,
+		Flags:  append(deviceFlags(), &cli.BoolFlag{Name: "bench", Usage: "also time each device on work that fills a GPU, for a minute or two each"}),
 		Action: runDoctor,
 	}
 }
@@ -47,8 +50,11 @@ func runDoctor(c *cli.Context) error {
 	say("Faiss", "%s, with %s distances", faissidx.Version(), faissidx.Kernel())
 	say("CPU", "%d cores; %s", runtime.NumCPU(), cpuFeatures())
 	say("CUDA", "%s", describeCUDA(linked, gpus, cudaErr))
+	for card := range strings.Lines(describeCards(c.Context)) {
+		say("GPU", "%s", strings.TrimSpace(card))
+	}
 
-	chosen, err := openRuntime(c)
+	chosen, err := openRuntime(c, c.String("device"))
 	if err != nil {
 		return err
 	}
@@ -67,6 +73,7 @@ func runDoctor(c *cli.Context) error {
 		return fmt.Errorf("the CPU could not compute the self-test's reference: %w", err)
 	}
 	defer test.Close()
+	var passed []string
 	for _, device := range devices {
 		r, err := testDevice(c, test, device, threads)
 		if err != nil {
@@ -74,10 +81,57 @@ func runDoctor(c *cli.Context) error {
 			failures = append(failures, fmt.Errorf("%s failed its self-test: %w", device, err))
 			continue
 		}
-		say(device, "passed (loss within %.0e, surprise within %.0e); trains %.0f and scores %.0f activities a second",
-			r.LossError, r.SurpriseError, r.TrainingRate, r.ScoringRate)
+		passed = append(passed, device)
+		say(device, "passed (loss within %.0e, surprise within %.0e, score within %.0e); trains %.0f and scores %.0f activities a second",
+			r.LossError, r.SurpriseError, r.ScoreError, r.TrainingRate, r.ScoringRate)
+	}
+	if c.Bool("bench") {
+		err := benchDevices(c, passed, threads, say)
+		failures = append(failures, err)
 	}
 	return errors.Join(failures...)
+}
+
+func benchDevices(c *cli.Context, devices []string, threads int, say func(label, format string, args ...any)) error {
+	bench, err := doctor.NewBench(c.Context, doctor.FullBench)
+	if err != nil {
+		return err
+	}
+	const columns = "%-27s%12s%12s%12s"
+	say("bench", "%s", bench)
+	say("", columns, "a second", "steps alone", "training", "scoring")
+	rate := func(x float64) string {
+		if x == 0 {
+			return "-"
+		}
+		return fmt.Sprintf("%.0f", x)
+	}
+	var failures []error
+	for _, device := range devices {
+		rt, err := torch.Open(device, threads)
+		if err != nil {
+			return err
+		}
+		bench.Run(c.Context, rt, settings.Default(), func(r doctor.Rates) {
+			if r.Err != nil {
+				failures = append(failures, fmt.Errorf("%s, %s: %w", device, r.Job, r.Err))
+				say(device, "%-27sFAILED", r.Job)
+			} else {
+				say(device, columns, r.Job, rate(r.Steps), rate(r.Training), rate(r.Scoring))
+			}
+		})
+		rt.Close()
+	}
+	return errors.Join(failures...)
+}
+
+// describeCards has a line for each GPU that the driver knows, and is empty without one.
+func describeCards(ctx context.Context) string {
+	out, err := exec.CommandContext(ctx, "nvidia-smi", "--query-gpu=name,memory.total,driver_version", "--format=csv,noheader").Output()
+	if err != nil {
+		return ""
+	}
+	return string(out)
 }
 
 func testDevice(c *cli.Context, test *doctor.SelfTest, device string, threads int) (doctor.Result, error) {

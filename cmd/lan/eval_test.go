@@ -44,7 +44,7 @@ func runInFolder(t testing.TB, dir, line string) (stdout, stderr string, err err
 	var out, progress strings.Builder
 	app := newApp()
 	app.Writer, app.ErrWriter = &out, &progress
-	args := strings.Fields("lan " + line)
+	args := append([]string{"lan"}, onCPU(strings.Fields(line))...)
 	for i, arg := range args {
 		if name, found := strings.CutPrefix(arg, "./"); found {
 			args[i] = filepath.Join(dir, name)

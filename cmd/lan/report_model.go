@@ -8,6 +8,7 @@ import (
 
 	"lan/data"
 	"lan/internal/modelfile"
+	"lan/internal/placement"
 	"lan/internal/predict"
 	"lan/internal/report"
 )
@@ -25,7 +26,7 @@ func reportModel(c *cli.Context) (described *report.Model, release func(), err e
 	if m.Pool == nil {
 		return described, m.Close, nil
 	}
-	rt, err := openRuntime(c)
+	rt, err := openRuntime(c, placement.Live(c.String("device")))
 	if err != nil {
 		m.Close()
 		return nil, nil, err

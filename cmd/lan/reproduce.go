@@ -101,7 +101,7 @@ func runReproduce(c *cli.Context) (err error) {
 			return err
 		}
 	}
-	rt, err := openRuntime(c)
+	rt, err := openRuntime(c, c.String("device"))
 	if err != nil {
 		return err
 	}

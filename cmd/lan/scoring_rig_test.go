@@ -77,12 +77,20 @@ func (r *rig) train(t *testing.T, name, logs string, more ...string) string {
 	return model
 }
 
+// onCPU keeps a command to the CPU unless it names a device, since only there are results the same to the bit.
+func onCPU(args []string) []string {
+	if command := newApp().Command(args[0]); command != nil && slices.Contains(flagNames(command.Flags), "device") {
+		return slices.Insert(slices.Clone(args), 1, "--device", "cpu")
+	}
+	return args
+}
+
 // try runs lan in this process.
 func (r *rig) try(ctx context.Context, input string, args ...string) (stdout, stderr string, err error) {
 	var out, log transcript
 	app := newApp()
 	app.Reader, app.Writer, app.ErrWriter = strings.NewReader(input), &out, &log
-	err = app.RunContext(ctx, append([]string{"lan"}, args...))
+	err = app.RunContext(ctx, append([]string{"lan"}, onCPU(args)...))
 	return out.String(), log.String(), err
 }
 
@@ -219,7 +227,7 @@ func TestRigProcess(t *testing.T) {
 }
 
 func startRigProcess(t *testing.T, args ...string) (p *rigProcess) {
-	p = &rigProcess{Cmd: exec.Command(os.Args[0], append([]string{"-test.run=^TestRigProcess$", "--"}, args...)...)}
+	p = &rigProcess{Cmd: exec.Command(os.Args[0], append([]string{"-test.run=^TestRigProcess$", "--"}, onCPU(args)...)...)}
 	p.Env, p.Stdout, p.Stderr = append(os.Environ(), "LAN_RIG_PROCESS=1", "LAN_TOKEN="), &p.out, &p.log
 	var err error
 	p.in, err = p.StdinPipe()

@@ -13,6 +13,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"lan/internal/placement"
 	"lan/internal/score"
 	"lan/internal/serve"
 	"lan/internal/serve/kafka"
@@ -171,7 +172,7 @@ func runServe(c *cli.Context) (err error) {
 		ready = server.Ready
 		defer func() { err = errors.Join(err, server.Drain()) }()
 	}
-	rt, err := openRuntime(c)
+	rt, err := openRuntime(c, placement.Live(c.String("device")))
 	if err != nil {
 		return err
 	}

@@ -22,21 +22,33 @@ const (
 	lossTolerance     = 0.01 // relative
 	surpriseTolerance = 0.01 // mean, in nats
 	dropoutTolerance  = 0.02 // at least seven standard deviations of a fair draw
+	trainedTolerance  = 0.25 // mean, in nats: hundreds of steps magnify the rounding
 )
 
-// SelfTest holds what the CPU's ordinary tensor operations make of a small
-// made-up problem. The CPU's fused kernels are tested against it too.
+// The least company in which the habit head and likeness have rehearsals to learn from.
+const (
+	companyUsers = 8
+	companyDays  = 21
+)
+
+// SelfTest holds what the CPU's ordinary tensor operations make of small
+// made-up problems. The CPU's fused kernels are tested against it too.
 type SelfTest struct {
 	dataset   train.Dataset
 	settings  settings.Settings
 	model     *modelfile.Model
 	surprises []float32
+
+	company  company
+	detector *modelfile.Model
+	scores   [2][]float32
 }
 
 // Result is one device's self-test. Rates are in activities a second.
 type Result struct {
 	LossError, SurpriseError  float64
 	LiveError, DropoutError   float64
+	ScoreError, TrainedError  float64 // of the default detector
 	TrainingRate, ScoringRate float64
 }
 
@@ -54,6 +66,12 @@ func (r Result) Err() error {
 	if !(r.DropoutError <= dropoutTolerance) {
 		return fmt.Errorf("its dropout is off by %.3g, more than %g", r.DropoutError, dropoutTolerance)
 	}
+	if !(r.ScoreError <= surpriseTolerance) {
+		return fmt.Errorf("its scores by habits and likeness are off by %.3g on average, more than %g", r.ScoreError, surpriseTolerance)
+	}
+	if !(r.TrainedError <= trainedTolerance) {
+		return fmt.Errorf("the habit head and likeness that it trains are off by %.3g on average, more than %g", r.TrainedError, trainedTolerance)
+	}
 	return nil
 }
 
@@ -61,7 +79,7 @@ func (r Result) Err() error {
 func NewSelfTest(ctx context.Context, s settings.Settings, threads int) (*SelfTest, error) {
 	// Devices draw different dropout masks. The first epoch warms a GPU up.
 	s.Dropout, s.Epochs, s.Patience, s.Batch, s.Deterministic = 0, 2, 0, 256, true
-	t := &SelfTest{dataset: routines(), settings: s}
+	t := &SelfTest{dataset: routines(160, 40), settings: s}
 	rt, err := torch.Open("cpu", threads)
 	if err != nil {
 		return nil, err
@@ -70,39 +88,72 @@ func NewSelfTest(ctx context.Context, s settings.Settings, threads int) (*SelfTe
 	if err := rt.UseKernels("plain"); err != nil {
 		return nil, err
 	}
-	if t.model, err = train.Fit(ctx, rt, t.dataset, s, train.Options{}); err != nil {
-		return nil, err
-	}
-	if t.surprises, _, err = t.score(ctx, rt); err != nil {
+	if err := t.compute(ctx, rt); err != nil {
 		t.Close()
 		return nil, err
 	}
 	return t, nil
 }
 
-// Close frees the reference's model.
-func (t *SelfTest) Close() { t.model.Close() }
+func (t *SelfTest) compute(ctx context.Context, rt *torch.Runtime) (err error) {
+	if t.model, err = train.Fit(ctx, rt, t.dataset, t.settings, train.Options{}); err != nil {
+		return err
+	}
+	if t.surprises, _, err = surprisesOf(ctx, rt, t.model, &t.dataset.HeldOut); err != nil {
+		return err
+	}
+	if t.company, err = newCompany(ctx, companyUsers, companyDays); err != nil {
+		return err
+	}
+	if t.detector, err = t.company.train(ctx, rt); err != nil {
+		return err
+	}
+	t.scores, err = t.company.scoreParts(ctx, rt, t.detector)
+	return err
+}
 
-// Run trains from the same seed on the device, and scores there with the model
+// Close frees the reference's models.
+func (t *SelfTest) Close() {
+	for _, m := range []*modelfile.Model{t.model, t.detector} {
+		if m != nil {
+			m.Close()
+		}
+	}
+}
+
+// Run trains from the same seed on the device, and scores there with the models
 // that the CPU trained.
 func (t *SelfTest) Run(ctx context.Context, rt *torch.Runtime) (Result, error) {
+	r, err := t.testPaper(ctx, rt)
+	if err == nil {
+		r.ScoreError, r.TrainedError, err = t.testDetector(ctx, rt)
+	}
+	return r, err
+}
+
+func meanGap(got, want []float32) (mean float64) {
+	for i, x := range got {
+		mean += math.Abs(float64(x-want[i])) / float64(len(got))
+	}
+	return mean
+}
+
+func (t *SelfTest) testPaper(ctx context.Context, rt *torch.Runtime) (Result, error) {
 	m, err := train.Fit(ctx, rt, t.dataset, t.settings, train.Options{})
 	if err != nil {
 		return Result{}, err
 	}
 	defer m.Close()
-	surprises, took, err := t.score(ctx, rt)
+	surprises, took, err := surprisesOf(ctx, rt, t.model, &t.dataset.HeldOut)
 	if err != nil {
 		return Result{}, err
 	}
 	got, want := m.History[len(m.History)-1], t.model.History[len(t.model.History)-1]
 	r := Result{
-		LossError:    max(math.Abs(got.Prediction/want.Prediction-1), math.Abs(got.HeldOutLoss/want.HeldOutLoss-1)),
-		TrainingRate: float64(len(t.dataset.Train.Codes)) / got.Seconds,
-		ScoringRate:  float64(len(surprises)) / took.Seconds(),
-	}
-	for i, s := range surprises {
-		r.SurpriseError += math.Abs(float64(s-t.surprises[i])) / float64(len(surprises))
+		LossError:     max(math.Abs(got.Prediction/want.Prediction-1), math.Abs(got.HeldOutLoss/want.HeldOutLoss-1)),
+		SurpriseError: meanGap(surprises, t.surprises),
+		TrainingRate:  float64(len(t.dataset.Train.Codes)) / got.Seconds,
+		ScoringRate:   float64(len(surprises)) / took.Seconds(),
 	}
 	if r.LiveError, err = t.live(rt); err != nil {
 		return r, err
@@ -150,27 +201,28 @@ func dropout(rt *torch.Runtime) (off float64, err error) {
 	return off, err
 }
 
-func (t *SelfTest) score(ctx context.Context, rt *torch.Runtime) ([]float32, time.Duration, error) {
-	predictor, err := predict.New(rt, t.model)
+func surprisesOf(ctx context.Context, rt *torch.Runtime, m *modelfile.Model, sessions *data.Sequences) ([]float32, time.Duration, error) {
+	predictor, err := predict.New(rt, m)
 	if err != nil {
 		return nil, 0, err
 	}
 	defer predictor.Close()
 	started := time.Now()
-	surprises, err := predictor.Surprises(ctx, &t.dataset.HeldOut, func(int) bool { return true }, func(int) {})
+	surprises, err := predictor.Surprises(ctx, sessions, func(int) bool { return true }, func(int) {})
 	return surprises, time.Since(started), err
 }
 
 // routines makes up working days, regular enough for a few steps to learn from.
-func routines() train.Dataset {
+// Each has 10 activities, and up to `spread` more.
+func routines(days, spread int) train.Dataset {
 	types := []data.Type{{Source: "logon", Activity: "Logon"}, {Source: "http", Activity: "WWW Visit"}, {Source: "email", Activity: "Send"}}
 	d := train.Dataset{Vocabulary: data.NewVocabulary(types)}
 	random := rand.New(rand.NewPCG(1, 1))
-	for day := range 160 {
-		codes, abnormal := make([]data.Code, 10+random.IntN(40)), []bool(nil)
+	for day := range days {
+		codes, abnormal := make([]data.Code, 10+random.IntN(spread)), []bool(nil)
 		morning := 6 + random.IntN(4)
 		for i := range codes {
-			codes[i] = data.Code(random.IntN(len(types))*24 + morning + i/5)
+			codes[i] = data.Code(random.IntN(len(types))*24 + morning + 8*i/spread)
 			abnormal = append(abnormal, random.IntN(100) == 0)
 		}
 		if day%4 == 0 {

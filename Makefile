@@ -43,7 +43,7 @@ lint: ## Check the Go, C++, Python and shell
 fuzz: ## Run each fuzz target [FUZZ=PATTERN] [FUZZTIME=30s]
 	@$(with) native -- scripts/fuzz.sh '$(FUZZTIME)' '$(FUZZ)'
 
-bench: build ## Time the engine beside two PyTorch baselines [DATA=LOGS] [ANSWERS=DIR] [UNTIL=DATE] [THREADS=N]
+bench: build ## Time the engine beside three PyTorch baselines [DATA=LOGS] [ANSWERS=DIR] [UNTIL=DATE] [THREADS=N]
 	@$(with) native baselines -- scripts/bench/bench.sh '$(DATA)' '$(ANSWERS)' '$(UNTIL)' '$(THREADS)'
 
 scale: build ## Time the training and scoring of a generated company [USERS=1000] [DAYS=500]

@@ -1,16 +1,19 @@
-"""Times one PyTorch baseline on the engine's workload: baselines.py DIR batched|afresh
+"""Times one PyTorch baseline on the engine's workload: baselines.py DIR batched|compiled|afresh
 
 `batched` is baseline (b): one pass a logon session, neighbours read from the pool.
+`compiled` is baseline (c): the same under torch.compile, and in bf16 where that is faster.
 `afresh` is baseline (a), the paper's way: each sample and each of its neighbours is
-encoded from its first activity. It runs second, and reuses the index that (b) built.
+encoded from its first activity. (b) runs first, and the others reuse its index.
 Each has a process to itself, so that each has a peak memory of its own.
 """
 
 import json
+import math
 import os
 import resource
 import sys
 import time
+import timeit
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
@@ -20,6 +23,7 @@ import faiss
 import torch
 from safetensors.torch import load_file
 from torch import Tensor
+from torch._dynamo.utils import counters
 
 from network import Network, hybrid_loss, surprise
 from workload import Sessions, Workload
@@ -33,15 +37,31 @@ AFRESH_BATCH = 32
 Forward = Callable[[Sessions, Tensor], tuple[Tensor, Tensor, Tensor]]
 
 
-def timed(work: Callable[[Tensor], int], batches: Sequence[Tensor], total: int) -> dict[str, float]:
+def timed(
+    work: Callable[[Tensor], int], batches: Sequence[Tensor], total: int, most: float = SECONDS
+) -> dict[str, float]:
     """Times batches, which are in random order, and scales to `total` activities."""
     work(batches[0])  # the first call pays for setting kernels up
-    done, started = 0, time.perf_counter()
+    done, seconds = 0, 0.0
     for batch in batches:
-        done += work(batch)
-        if time.perf_counter() - started > SECONDS:
+        graphs = None
+        while graphs != counters["stats"]["unique_graphs"]:  # again, if it had to be compiled for
+            graphs, started = counters["stats"]["unique_graphs"], time.perf_counter()
+            count = work(batch)
+        done, seconds = done + count, seconds + time.perf_counter() - started
+        if seconds > most:
             break
-    return {"seconds": (time.perf_counter() - started) * total / done, "sampled": done / total}
+    return {"seconds": seconds * total / done, "sampled": done / total}
+
+
+def bf16_speed() -> float:
+    """The speed of bf16 over that of fp32, on a product of the size of a step's."""
+
+    def seconds(dtype: torch.dtype) -> float:
+        x, weight = torch.rand(4096, 128, dtype=dtype), torch.rand(512, 128, dtype=dtype)
+        return min(timeit.repeat(lambda: x @ weight.T, number=1, repeat=5))
+
+    return seconds(torch.float32) / seconds(torch.bfloat16)
 
 
 def faster(timings: list[dict[str, float]]) -> dict[str, float]:
@@ -53,6 +73,7 @@ class Baseline:
         self.w = w
         self.network = Network(w.engine["codes"], w.settings).eval()
         self.network.load_state_dict(load_file(w.folder / "weights.safetensors"))
+        self.loss = hybrid_loss
         self.errors: list[Tensor] = []
 
     @torch.inference_mode()
@@ -61,7 +82,9 @@ class Baseline:
 
         def score(batch: Tensor) -> int:
             places, logits, _ = forward(test, batch)
-            self.errors.append(surprise(logits, test.codes[places]) - engine[places])
+            errors = surprise(logits.float(), test.codes[places]) - engine[places]
+            if logits.dtype == torch.float32:  # bf16 has too few digits to be compared
+                self.errors.append(errors)
             return len(places)
 
         return dict(timed(score, batches, len(test)))
@@ -78,7 +101,8 @@ class Baseline:
             places, logits, penalty = forward(train, batch)
             codes, abnormal = train.codes[places], train.abnormal[places]
             optimiser.zero_grad()
-            (hybrid_loss(logits, codes, abnormal, self.w.engine["r"]) + penalty).mean().backward()
+            losses = self.loss(logits.float(), codes, abnormal, self.w.engine["r"])
+            (losses + penalty).mean().backward()
             torch.nn.utils.clip_grad_norm_(parameters, 5)
             optimiser.step()
             return len(places)
@@ -86,39 +110,61 @@ class Baseline:
         return timed(step, batches, len(train))
 
 
-def batched(b: Baseline) -> dict[str, Any]:
+def batched(b: Baseline, precisions: Sequence[bool] = (False,)) -> dict[str, Any]:
+    """Each part is timed without bf16, or with it, or both ways."""
     w, network = b.w, b.network
     # As many steps an epoch as the engine, whose batch counts distinct contexts.
     size = w.settings["batch"] * len(w.train) // w.engine["train_contexts"]
 
-    def encode(sessions: Sessions, batch: Tensor) -> tuple[Tensor, Tensor]:
+    def encode(bf16: bool, sessions: Sessions, batch: Tensor) -> tuple[Tensor, Tensor]:
         tokens, real, places = sessions.padded(sessions.starts[batch], sessions.lengths[batch])
-        return places, network.every_prefix(tokens)[real]
+        with torch.autocast("cpu", enabled=bf16):
+            return places, network.every_prefix(tokens)[real].float()
 
     entry = torch.full([len(w.train)], -1)
     entry[w.pool_places] = torch.arange(len(w.pool_places))
     pool = torch.empty(len(w.pool_places), w.settings["width"])
-    started = time.perf_counter()
-    with torch.no_grad():
-        for batch in w.train.buckets(4096):
-            places, vectors = encode(w.train, batch)
-            pooled = entry[places] >= 0
-            pool[entry[places][pooled]] = vectors[pooled]
-    encoded = time.perf_counter()
-    index = w.build_index(pool)
-    indexed = time.perf_counter()
-    faiss.write_index(index, str(w.folder / "pool.index"))
 
-    def forward(sessions: Sessions, batch: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        places, vectors = encode(sessions, batch)
-        return places, *network.predict(vectors, pool[w.search(index, vectors)])
+    @torch.inference_mode()
+    def fill_pool(bf16: bool, batch: Tensor) -> int:
+        places, vectors = encode(bf16, w.train, batch)
+        pooled = entry[places] >= 0
+        pool[entry[places][pooled]] = vectors[pooled]
+        return len(places)
 
+    buckets, ways = w.train.buckets(4096), sorted(precisions, reverse=True)  # fp32's pool stays
+    encoding = [timed(partial(fill_pool, way), buckets, len(w.train), math.inf) for way in ways]
+    path = w.folder / "pool.index"
+    if path.exists():
+        index, indexing = faiss.read_index(str(path)), w.results("batched")["indexing"]
+    else:
+        started = time.perf_counter()
+        index = w.build_index(pool)
+        indexing = time.perf_counter() - started
+        faiss.write_index(index, str(path))
+
+    def forward(bf16: bool, sessions: Sessions, batch: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        places, vectors = encode(bf16, sessions, batch)
+        neighbours = pool[w.search(index, vectors)]
+        with torch.autocast("cpu", enabled=bf16):
+            return places, *network.predict(vectors, neighbours)
+
+    passes = [partial(forward, way) for way in ways]
     return {
-        "encoding": {"seconds": encoded - started, "sampled": 1},
-        "indexing": indexed - encoded,
-        "scoring": faster([b.scoring(forward, w.test.buckets(n)) for n in (512, 2048)]),
-        "steps": b.steps(forward, w.train.buckets(size)),
+        "encoding": faster(encoding),
+        "indexing": indexing,
+        "scoring": faster([b.scoring(p, w.test.buckets(n)) for p in passes for n in (512, 2048)]),
+        "steps": faster([b.steps(p, w.train.buckets(size)) for p in passes]),
     }
+
+
+def compiled(b: Baseline) -> dict[str, Any]:
+    """Compiles all but the search and the encoder, as torch.compile refuses an LSTM."""
+    compiler = partial(torch.compile, dynamic=True, fullgraph=True, recompile_limit=64)
+    for name in ("attend", "predict"):
+        setattr(b.network, name, compiler(getattr(b.network, name)))
+    b.loss, speed = compiler(b.loss), bf16_speed()
+    return batched(b, (False, True) if speed > 1 else (False,)) | {"bf16_speed": speed}
 
 
 def afresh(b: Baseline) -> dict[str, Any]:
@@ -169,7 +215,9 @@ def main() -> None:
     set_threads(json.loads((folder / "engine.json").read_text(encoding="utf-8"))["threads"])
     torch.manual_seed(1)
     baseline = Baseline(Workload(folder))
-    results = {"batched": batched, "afresh": afresh}[name](baseline)
+    runs: dict[str, Callable[[Baseline], dict[str, Any]]]
+    runs = {"batched": batched, "compiled": compiled, "afresh": afresh}
+    results = runs[name](baseline)
     results["agreement"] = float((torch.cat(baseline.errors).abs() < 1e-4).double().mean())
     results["peak_kib"] = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     (folder / f"{name}.json").write_text(json.dumps(results), encoding="utf-8")

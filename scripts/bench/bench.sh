@@ -23,7 +23,7 @@ go build -o "$work/engine" ./scripts/bench/engine
 export GOMAXPROCS=$threads
 echo "timing the engine" >&2
 "$work/engine" --data "$logs" --answers "$answers" --until "$until" --threads "$threads" --out "$work"
-for baseline in batched afresh; do
+for baseline in batched compiled afresh; do
 	echo "timing the $baseline baseline" >&2
 	# The baselines get the allocator's thresholds that the engine sets for itself. PyTorch and
 	# Faiss each bring an OpenMP, whose idle workers must not spin for long on the other's cores.

@@ -1,4 +1,4 @@
-"""Real-time LAN (LSTM + GCN) in batched PyTorch, as both baselines use it.
+"""Real-time LAN (LSTM + GCN) in batched PyTorch, as all baselines use it.
 
 It has the engine's weight names, so it loads the engine's weights.
 """

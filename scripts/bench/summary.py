@@ -61,7 +61,7 @@ def sampled(timing: dict[str, float]) -> str:
 
 
 def print_table(w: Workload) -> None:
-    e, baselines = w.engine, [w.results("afresh"), w.results("batched")]
+    e, baselines = w.engine, [w.results(name) for name in ("afresh", "batched", "compiled")]
 
     def row(label: str, engine: str, others: list[str]) -> None:
         print("|", " | ".join([label, engine, *others]), "|")
@@ -76,8 +76,8 @@ def print_table(w: Workload) -> None:
     refresh = [b["encoding"]["seconds"] + b["indexing"] for b in baselines]
     steps, scoring = ([b[part]["seconds"] for b in baselines] for part in ("steps", "scoring"))
     epochs = [epoch_seconds(b) for b in baselines]
-    row("", "Engine", ["(a) The paper's way", "(b) Batched PyTorch"])
-    row("---", "---:", ["---:"] * 2)
+    row("", "Engine", ["(a) The paper's way", "(b) Batched PyTorch", "(c) Compiled PyTorch"])
+    row("---", "---:", ["---:"] * len(baselines))
     times("Encoding and indexing the pool, s", e["refresh"], refresh, "encoding")
     times("Retrieval and training steps, s", e["epoch"] - e["refresh"], steps, "steps")
     row("Whole epoch, s", f"{e['epoch']:,.2f}", [f"{t:,.1f}" for t in epochs])
@@ -87,8 +87,15 @@ def print_table(w: Workload) -> None:
     peaks = [f"{r['peak_kib'] / 1024:,.0f}" for r in (e, *baselines)]
     row("Peak memory, MiB", peaks[0], peaks[1:])
     ours, wheel = recalls(w)
-    row(f"Recall@{w.settings['k']}", f"{ours:.3f}", [f"{wheel:.3f}"] * 2)
+    row(f"Recall@{w.settings['k']}", f"{ours:.3f}", [f"{wheel:.3f}"] * len(baselines))
     row("Scores within 1e-4 of the engine's", "", [f"{b['agreement']:.1%}" for b in baselines])
+    bf16 = baselines[-1]["bf16_speed"]
+    print(
+        "\nAgainst the fastest baseline in each part, the engine trains "
+        f"{(min(refresh) + min(steps)) / e['epoch']:.1f}x and scores "
+        f"{min(scoring) / e['scoring']:.1f}x as fast. A product in bf16 runs at {bf16:.2f}x the "
+        f"speed of fp32, so (c) {'was timed in both' if bf16 > 1 else 'kept to fp32'}."
+    )
 
 
 def print_ingestion(output: str) -> None:

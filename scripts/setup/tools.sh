@@ -18,7 +18,12 @@ need_python() {
 }
 
 need_baselines() {
-	[[ -n ${LAN_PYTHON:-} ]] || use_wheels bench faiss-cpu==1.16.1 safetensors==0.8.0 threadpoolctl==3.8.0
+	[[ -z ${LAN_PYTHON:-} ]] || return 0
+	use_wheels bench faiss-cpu==1.16.1 safetensors==0.8.0 threadpoolctl==3.8.0
+	# torch.compile builds extension modules.
+	[[ ! -f $("$LAN_PYTHON" -c 'import sysconfig; print(sysconfig.get_path("include"))')/Python.h ]] || return 0
+	apt_install python3-dev
+	[[ ! -d $unpacked/usr/include ]] || prepend CPATH "$(printf '%s:' "$unpacked"/usr/include/python3*)$unpacked/usr/include"
 }
 
 # use_wheels NAME REQUIREMENT... gives $LAN_PYTHON the pinned torch, and those as well.

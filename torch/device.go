@@ -81,7 +81,7 @@ func findDevice(name string) (C.lan_device, error) {
 // completeMeta supplies the shape rules that libtorch leaves to Python.
 var completeMeta = sync.OnceValue(func() error {
 	for _, name := range []string{
-		"index_select", "native_layer_norm", "native_layer_norm_backward", "relu", "masked_fill.Scalar", "mean", "sum", "max.dim", "where.self",
+		"index_select", "native_layer_norm", "native_layer_norm_backward", "relu", "masked_fill.Scalar", "mean", "sum", "max.dim", "where.self", "where.self_out",
 		"native_dropout", "native_dropout_backward", "_foreach_add_.List", "_foreach_mul_.Scalar", "_foreach_addcmul_.Scalar", "_foreach_addcdiv_.Scalar",
 	} {
 		err := withOperatorName("aten::"+name, func(name, overload *C.char) *C.char { return C.lan_stand_in_on_meta(name, overload) })

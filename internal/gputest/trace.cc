@@ -4,6 +4,7 @@
 #include <ATen/core/dispatch/Dispatcher.h>
 #include <ATen/record_function.h>
 #include <torch/csrc/autograd/custom_function.h>
+#include <torch/csrc/jit/frontend/function_schema_parser.h>
 #include <torch/library.h>
 
 #include <mutex>
@@ -62,6 +63,7 @@ struct Cudnn : torch::autograd::Function<Cudnn> {
 void shape_only(const c10::OperatorHandle& op, Stack* stack) {
   const std::string& name = op.schema().name();
   const std::vector<c10::IValue> in = torch::jit::pop(*stack, op.schema().arguments().size());
+  if (op.schema().is_mutable()) return stack->push_back(in.back());  // its `out`
   const Tensor x = in[0].toTensor();
   std::vector<int64_t> shape = x.sizes().vec();
   if (name == "aten::index_select") shape[in[1].toInt()] = in[2].toTensor().numel();
@@ -130,8 +132,9 @@ void lan_model_gpu(void) {
     library->impl(name, torch::dispatch(c10::DispatchKey::AutogradMeta, torch::CppFunction::makeFromBoxedFunction<&recurrent>()));
   }
   for (const std::string name : {"index_select", "native_layer_norm", "native_layer_norm_backward", "native_dropout",
-                                 "native_dropout_backward", "relu"}) {
-    if (c10::Dispatcher::singleton().findSchemaOrThrow(("aten::" + name).c_str(), "").hasKernelForDispatchKey(c10::DispatchKey::Meta)) continue;
+                                 "native_dropout_backward", "relu", "where.self_out"}) {
+    const auto op = c10::Dispatcher::singleton().findOp(torch::jit::parseName("aten::" + name));
+    if (op.value().hasKernelForDispatchKey(c10::DispatchKey::Meta)) continue;
     library->impl(name.c_str(), torch::dispatch(c10::DispatchKey::Meta, torch::CppFunction::makeFromBoxedFunction<&shape_only>()));
   }
 }

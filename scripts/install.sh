@@ -69,6 +69,7 @@ if [[ ${#later[@]} -gt 0 ]]; then
 	# They find their own dependencies among the libraries that are loaded by then.
 	linked=$(LD_LIBRARY_PATH=$(printf '%s:' "${libraries[@]%/*}" | sed 's/:$//') dependencies "${later[@]}")
 	mapfile -t -O "${#libraries[@]}" libraries <<<"$linked"
+	mapfile -t later < <(loaded_later "${libraries[@]}" | grep .) # and those may load more
 fi
 for library in "${libraries[@]}" "${later[@]}"; do
 	if is_copied "$library" && [[ ! -e $stage/lib/lan/${library##*/} ]]; then

@@ -32,7 +32,8 @@ func (r *rig) earlierScoresStay(t *testing.T) {
 		assert.Contains(t, log, "earlier scores")
 		require.True(t, readFile(t, whole) == readFile(t, out), name)
 
-		cut := readFile(t, whole)[:5000] + "\n"
+		cut := readFile(t, whole)[:5000]
+		cut = readFile(t, whole)[:strings.LastIndex(cut, "\n")+10] + "\n" // early in a line, whatever digits the scores have
 		spoilt := []string{cut}
 		if name == "scores.csv" {
 			text := readFile(t, whole)

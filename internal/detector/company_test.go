@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"lan/data"
+	"lan/internal/calibration"
 	"lan/internal/crowd"
 	"lan/internal/habit"
 	"lan/internal/metrics"
@@ -79,7 +80,7 @@ func (p period) training() Training {
 	}
 	return Training{
 		Each:     func(_ context.Context, f func([]data.Row) error) error { return f(p.rows) },
-		Abnormal: p.abnormal, Surprise: p.surprise, HeldOutFrom: cut - 4*day, Seed: 1,
+		Abnormal: p.abnormal, Surprise: p.surprise, Seed: 1,
 	}
 }
 
@@ -103,28 +104,43 @@ func scorer(t testing.TB, head *Detector) *Scorer {
 	return s
 }
 
-func fit(t testing.TB, training Training) (*Scorer, []float32) {
-	head, heldOut, err := Fit(t.Context(), runtime(t), training)
+func fit(t testing.TB, training Training) *Scorer {
+	head, err := Fit(t.Context(), runtime(t), training)
 	require.NoError(t, err)
-	return scorer(t, head), heldOut
+	return scorer(t, head)
 }
 
-func observe(s *Scorer, p period) []Observation {
-	users, obs := map[string]*habit.User{}, make([]Observation, len(p.rows))
+// threshold gives alerts on a share of the normal rows in the last four days before an end.
+func threshold(t testing.TB, s *Scorer, p period, end int64, rate float64) float32 {
+	var normal []float32
+	for i, score := range scores(t, s, p.slice(0, p.index(end))) {
+		if !p.abnormal[i] && p.rows[i].Time >= end-4*day {
+			normal = append(normal, score)
+		}
+	}
+	return calibration.NewCurve(normal).Threshold(rate)
+}
+
+func each(obs []habit.Observation) func(int) *habit.Observation {
+	return func(i int) *habit.Observation { return &obs[i] }
+}
+
+func observe(s *Scorer, p period) []habit.Observation {
+	users, obs := map[string]*habit.User{}, make([]habit.Observation, len(p.rows))
 	var all crowd.Crowd
 	for i := range p.rows {
 		r := &p.rows[i]
 		if users[r.User] == nil {
 			users[r.User] = &habit.User{}
 		}
-		s.Observe(users[r.User], r, &obs[i])
-		s.Compare(&all, users[r.User], r, &obs[i])
+		users[r.User].Observe(s.head.Company, r, &obs[i])
+		users[r.User].Compare(s.head.Company, &all, r.User, &obs[i])
 	}
 	return obs
 }
 
 func scores(t testing.TB, s *Scorer, p period) []float32 {
-	scores, err := s.Score(observe(s, p), p.surprise)
+	scores, err := s.Score(len(p.rows), each(observe(s, p)), p.surprise)
 	require.NoError(t, err)
 	return scores
 }

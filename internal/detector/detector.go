@@ -190,6 +190,7 @@ func (h *Detector) read(r *safefile.Reader) error {
 			return err
 		}
 		n.weights = withColumns(n.weights, h.Signals, habit.Names[:])
+		n.prepare()
 	}
 	return nil
 }

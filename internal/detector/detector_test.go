@@ -56,7 +56,7 @@ func TestASavedHeadGivesTheSameScoresAndReasons(t *testing.T) {
 		if !labelled {
 			training.Abnormal = nil
 		}
-		s, _ := fit(t, training)
+		s := fit(t, training)
 		head, err := load(t, saved(t, s.head.Save))
 		require.NoError(t, err)
 		assert.True(t, slices.Equal(scores(t, s, p), scores(t, scorer(t, head), p)))
@@ -77,7 +77,7 @@ func TestAHeadOfEachVersionStillGivesItsScores(t *testing.T) {
 				team.rows, team.abnormal, team.surprise = append(team.rows, r), append(team.abnormal, p.abnormal[i] && r.User == "ann"), append(team.surprise, p.surprise[i])
 			}
 		}
-		s, _ := fit(t, team.training())
+		s := fit(t, team.training())
 		require.Len(t, s.head.networks(), 2)
 		require.NoError(t, format.Write(*writeFixture, func(w *safefile.Writer) error {
 			require.NoError(t, w.AddJSON("scores.json", scores(t, s, p)))
@@ -107,7 +107,7 @@ func TestAHeadThatLacksASignalOpensAndIgnoresIt(t *testing.T) {
 		for i := range obs {
 			obs[i].Signals[slices.Index(habit.Names[:], lacking)] += 3
 		}
-		changed, err := s.Score(obs, p.surprise)
+		changed, err := s.Score(len(obs), each(obs), p.surprise)
 		require.NoError(t, err)
 		return !slices.Equal(changed, scores(t, s, p))
 	}

@@ -23,33 +23,34 @@ type cause struct {
 // out of the ordinary for the user can be a reason. Each such topic in turn is
 // brought down to what is typical for that kind of row, and the row is scored
 // again. The number that ends a reason is how far the score then falls.
-func (s *Scorer) Explain(obs []Observation, surprise []float32) ([][]string, error) {
-	scores, err := s.Score(obs, surprise)
+func (s *Scorer) Explain(rows int, row func(i int) *habit.Observation, surprise []float32) ([][]string, error) {
+	scores, err := s.Score(rows, row, surprise)
 	if err != nil {
 		return nil, err
 	}
-	causes := s.causes(obs, surprise)
-	var x signals
+	causes := s.causes(row, surprise)
 	without, err := s.score(len(causes), func(i int) view {
 		c := &causes[i]
-		o, typical := &obs[c.row], &s.head.Typical[obs[c.row].Kind]
-		if x = o.Signals; c.topic == nil {
-			return view{&x, o.Kind, typical.Surprise, s.head.Rarity.habits(&x, o.Kind)}
+		o := row(c.row)
+		typical := &s.head.Typical[o.Kind]
+		if c.topic == nil {
+			return view{&o.Signals, o.Kind, typical.Surprise, s.head.Surprise}
 		}
+		x := o.Signals
 		typical.calm(c.topic, &x)
-		return view{&x, o.Kind, surprise[c.row], s.head.Rarity.habits(&x, o.Kind)}
+		return view{&x, o.Kind, surprise[c.row], s.head.Surprise}
 	})
 	if err != nil {
 		return nil, err
 	}
-	byRow := make([][]cause, len(obs))
+	byRow := make([][]cause, rows)
 	for i, c := range causes {
 		c.effect = scores[c.row] - without[i]
 		byRow[c.row] = append(byRow[c.row], c)
 	}
-	reasons := make([][]string, len(obs))
-	for i := range obs {
-		for _, c := range strongest(byRow[i], obs[i].Kind) {
+	reasons := make([][]string, rows)
+	for i := range rows {
+		for _, c := range strongest(byRow[i], row(i).Kind) {
 			reasons[i] = append(reasons[i], fmt.Sprintf("%s (+%.1f)", c.text, c.effect))
 		}
 		if reasons[i] == nil {
@@ -62,14 +63,14 @@ func (s *Scorer) Explain(obs []Observation, surprise []float32) ([][]string, err
 // NoReason is all that is said of a row whose score is made of many small departures.
 const NoReason = "no single signal stands out"
 
-func (s *Scorer) causes(obs []Observation, surprise []float32) (causes []cause) {
-	for i := range obs {
+func (s *Scorer) causes(row func(i int) *habit.Observation, surprise []float32) (causes []cause) {
+	for i := range surprise {
 		for t := range habit.Topics {
-			if text := habit.Topics[t].Describe(&obs[i]); text != "" {
+			if text := habit.Topics[t].Describe(row(i)); text != "" {
 				causes = append(causes, cause{row: i, topic: &habit.Topics[t], text: text})
 			}
 		}
-		if s.head.Surprise && surprise[i] > s.head.Typical[obs[i].Kind].Surprise+2 {
+		if s.head.Surprise && surprise[i] > s.head.Typical[row(i).Kind].Surprise+2 {
 			causes = append(causes, cause{row: i, text: describeSurprise(surprise[i])})
 		}
 	}

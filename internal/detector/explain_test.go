@@ -13,14 +13,13 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"lan/data"
-	"lan/internal/calibration"
 	"lan/internal/habit"
 	"lan/internal/scorefile"
 )
 
 func TestAReasonIsWhatTheScoreOwesToIt(t *testing.T) {
 	p := company(t)
-	s, _ := fit(t, p.training())
+	s := fit(t, p.training())
 	last := p.rows[len(p.rows)-1]
 	var own period
 	for d := range int64(40) {
@@ -30,16 +29,16 @@ func TestAReasonIsWhatTheScoreOwesToIt(t *testing.T) {
 	}
 	obs := observe(s, own)[len(own.rows)-1:]
 	surprise := []float32{1}
-	reasons, err := s.Explain(obs, surprise)
+	reasons, err := s.Explain(len(obs), each(obs), surprise)
 	require.NoError(t, err)
 	text, number, _ := strings.Cut(reasons[0][0], " (+")
 	require.Equal(t, "12 USB connects today; usually 1", text)
 
-	before, err := s.Score(obs, surprise)
+	before, err := s.Score(len(obs), each(obs), surprise)
 	require.NoError(t, err)
 	volume := habit.Topics[slices.IndexFunc(habit.Topics, func(t habit.Topic) bool { return t.Name == "volume" })]
 	s.head.Typical[obs[0].Kind].calm(&volume, &obs[0].Signals)
-	after, err := s.Score(obs, surprise)
+	after, err := s.Score(len(obs), each(obs), surprise)
 	require.NoError(t, err)
 	effect, err := strconv.ParseFloat(strings.TrimSuffix(number, ")"), 64)
 	require.NoError(t, err)
@@ -48,15 +47,15 @@ func TestAReasonIsWhatTheScoreOwesToIt(t *testing.T) {
 
 func TestNoAlertsReasonSaysAsUsual(t *testing.T) {
 	p := company(t)
-	s, heldOut := fit(t, unlabelled(p))
-	threshold, obs := calibration.NewCurve(heldOut).Threshold(0.01), observe(s, p)
-	var alerts []Observation
+	s := fit(t, unlabelled(p))
+	least, obs := threshold(t, s, p, cut, 0.01), observe(s, p)
+	var alerts []habit.Observation
 	for i, score := range scores(t, s, p) {
-		if score > threshold {
+		if score > least {
 			alerts = append(alerts, obs[i])
 		}
 	}
-	reasons, err := s.Explain(alerts, make([]float32, len(alerts)))
+	reasons, err := s.Explain(len(alerts), each(alerts), make([]float32, len(alerts)))
 	require.NoError(t, err)
 	checkReasons(t, reasons)
 }
@@ -112,9 +111,9 @@ func checkReasons(t *testing.T, alerts [][]string) {
 func TestSurpriseIsAReasonWhenItMakesTheScore(t *testing.T) {
 	p := company(t)
 	training := unlabelled(p)
-	s, _ := fit(t, training)
+	s := fit(t, training)
 	obs := observe(s, p.slice(0, 300))
-	reasons, err := s.Explain(obs, slices.Repeat([]float32{9}, len(obs)))
+	reasons, err := s.Explain(len(obs), each(obs), slices.Repeat([]float32{9}, len(obs)))
 	require.NoError(t, err)
 	for _, list := range reasons {
 		require.LessOrEqual(t, len(list), maxReasons)

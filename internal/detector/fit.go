@@ -8,6 +8,8 @@ import (
 	"math/rand/v2"
 	"strings"
 
+	"golang.org/x/sync/errgroup"
+
 	"lan/data"
 	"lan/internal/cases"
 	"lan/internal/habit"
@@ -27,10 +29,6 @@ type Training struct {
 	// abnormal. A harmless case's rows teach more than others, and doubtful ones nothing.
 	Verdict func(*data.Row) cases.Label
 
-	// Rows from this time on were kept from LAN. Those that are scored for
-	// Calibrate are kept from the network too, unless they are abnormal or borrowed.
-	HeldOutFrom int64
-
 	// SeenByLAN tells whose labels LAN was trained on. Their surprise is
 	// overfitted, and does not teach the head. Nil means nobody's.
 	SeenByLAN func(user string) bool
@@ -47,13 +45,11 @@ func (t *Training) logf(format string, args ...any) {
 	}
 }
 
-// Fit learns a head in two passes over the rows, in bounded memory. It also
-// returns the scores of an even sample of the held-out rows, or of all rows
-// if none is held out.
-func Fit(ctx context.Context, rt *torch.Runtime, t Training) (head *Detector, heldOutScores []float32, err error) {
+// Fit learns a head in two passes over the rows, in bounded memory.
+func Fit(ctx context.Context, rt *torch.Runtime, t Training) (head *Detector, err error) {
 	count, company, err := takeCensus(ctx, &t)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	if company.Guessed && company.MailDomain != "" {
 		t.logf("habits: the company's mail domain seems to be %s; --mail-domain sets another", safetext.Text(company.MailDomain))
@@ -64,30 +60,38 @@ func Fit(ctx context.Context, rt *torch.Runtime, t Training) (head *Detector, he
 	random := rand.New(rand.NewPCG(uint64(t.Seed), 0x68656164))
 	s, err := drawSample(ctx, &t, count, company, random)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 
 	head = &Detector{stored{Version: headVersion, Signals: habit.Names[:], Company: company, Typical: typicalRows(s.normal)}}
 	if head.Rarity, err = newRarity(s); err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	head.Surprise = len(head.Rarity.Surprise.Counts) > 0
 	head.Rarity.fitSums(s.normal)
 
-	if len(s.borrowed.kept) >= leastBorrowed && len(s.normal) > 0 {
-		if err := head.learnFromRehearsals(ctx, rt, s, random); err != nil {
-			return nil, nil, err
-		}
-	}
+	var group errgroup.Group
+	group.SetLimit(rt.Threads())
 	supervised := len(s.abnormal) > 0 && len(s.normal) > 0
+	if len(s.borrowed.kept) >= leastBorrowed && len(s.normal) > 0 {
+		group.Go(func() error { return head.learnFromRehearsals(ctx, rt, s, random) })
+	}
+	var labelled *network
+	if supervised {
+		group.Go(func() (err error) {
+			labelled, err = trainNetwork(ctx, rt, s.judged(), rand.New(rand.NewPCG(uint64(t.Seed), 0x6c6162)))
+			return err
+		})
+	}
+	if err := group.Wait(); err != nil {
+		return nil, err
+	}
+	head.Labelled = labelled
 	if t.Abnormal != nil && !supervised {
 		t.logf("habits: there are not both normal and abnormal rows to learn from, so the labels are not used")
 	}
 	switch {
 	case supervised:
-		if head.Labelled, err = trainNetwork(ctx, rt, s.judged(), random); err != nil {
-			return nil, nil, err
-		}
 		t.logf("habits: the head learned from %d abnormal rows of %d users, and %d normal rows", len(s.abnormal), s.insiders, len(s.normal))
 	case head.Rehearsed != nil:
 		t.logf("habits: no labels, so rows are scored by their rarity among %d rows, and by their likeness to %d that users were made to borrow from colleagues",
@@ -95,11 +99,7 @@ func Fit(ctx context.Context, rt *torch.Runtime, t Training) (head *Detector, he
 	default:
 		t.logf("habits: no labels and too few colleagues' rows to rehearse with, so rows are scored by their rarity among %d rows", count.rows)
 	}
-	heldOutScores, err = scoreExamples(rt, head, s.heldOut)
-	if err != nil {
-		return nil, nil, err
-	}
-	return head, heldOutScores, nil
+	return head, nil
 }
 
 // With fewer borrowed rows than this, a network would learn them by heart.
@@ -125,8 +125,5 @@ func scoreExamples(rt *torch.Runtime, head *Detector, rows []example) ([]float32
 		return nil, err
 	}
 	defer scorer.Close()
-	return scorer.score(len(rows), func(i int) view {
-		e := &rows[i]
-		return view{&e.signals, e.kind, e.surprise, head.Rarity.habits(&e.signals, e.kind)}
-	})
+	return scorer.score(len(rows), func(i int) view { return rows[i].view() })
 }

@@ -2,7 +2,6 @@ package detector
 
 import (
 	"context"
-	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -22,9 +21,9 @@ import (
 func TestRarityFindsInsidersAndLabelsSharpenIt(t *testing.T) {
 	p := company(t)
 	training := p.training()
-	with, _ := fit(t, training)
+	with := fit(t, training)
 	training.Abnormal = nil
-	without, _ := fit(t, training)
+	without := fit(t, training)
 	assert.True(t, with.head.Describe().Supervised)
 	assert.False(t, without.head.Describe().Supervised)
 
@@ -36,9 +35,7 @@ func TestRarityFindsInsidersAndLabelsSharpenIt(t *testing.T) {
 
 func TestWithoutLabelsAScoreIsTheLogOfItsRarity(t *testing.T) {
 	p := company(t)
-	training := p.training()
-	training.Abnormal, training.HeldOutFrom = nil, cut
-	_, all := fit(t, training)
+	all := scores(t, fit(t, unlabelled(p)), p.slice(0, p.index(cut)))
 	for _, rate := range []float64{0.1, 0.01, 0.001} {
 		assert.InEpsilon(t, rate, share(all, float32(-math.Log(rate))), 0.15)
 	}
@@ -47,13 +44,13 @@ func TestWithoutLabelsAScoreIsTheLogOfItsRarity(t *testing.T) {
 func TestASourceThatTrainingLackedDoesNotAlertForEver(t *testing.T) {
 	p := company(t)
 	training := unlabelled(p)
-	s, heldOut := fit(t, training)
+	s := fit(t, training)
 	var badges period
 	for d := range int64(30) {
 		badges.rows = append(badges.rows, data.Row{User: "u", Source: "badge", Activity: "Enter", Time: cut + d*day + 9*3600})
 		badges.surprise = append(badges.surprise, 1)
 	}
-	assert.Less(t, scores(t, s, badges)[29], calibration.NewCurve(heldOut).Threshold(0.05))
+	assert.Less(t, scores(t, s, badges)[29], threshold(t, s, p, cut, 0.05))
 }
 
 func TestAKindOfMisuseThatNoLabelShowedStillRanksHigh(t *testing.T) {
@@ -63,7 +60,7 @@ func TestAKindOfMisuseThatNoLabelShowedStillRanksHigh(t *testing.T) {
 	for i := range training.Abnormal {
 		training.Abnormal[i] = p.rows[i].Attachments >= 3
 	}
-	s, _ := fit(t, training)
+	s := fit(t, training)
 	rarityAlone := *s.head
 	rarityAlone.Rehearsed = nil
 	assert.Greater(t, later(t, s, p).AUC, max(0.8, later(t, scorer(t, &rarityAlone), p).AUC))
@@ -74,12 +71,12 @@ func TestAScoreDependsOnNoLaterRowAndOnNoBatch(t *testing.T) {
 	for i := range p.abnormal {
 		p.abnormal[i] = i%500 == 0
 	}
-	s, _ := fit(t, p.training())
+	s := fit(t, p.training())
 	whole := scores(t, s, p)
 	assert.Equal(t, whole[:7777], scores(t, s, p.slice(0, 7777)))
 	obs := observe(s, p)
 	for i, size := 0, 1; size < 40; i, size = i+size, size+1 {
-		part, err := s.Score(obs[i:i+size], p.surprise[i:i+size])
+		part, err := s.Score(size, each(obs[i:]), p.surprise[i:i+size])
 		require.NoError(t, err)
 		require.Equal(t, whole[i:i+size], part)
 	}
@@ -98,15 +95,15 @@ func renamed(p period) period {
 
 func TestTheSeedDecidesTheScoresAndNamesDoNot(t *testing.T) {
 	p := company(t)
-	first, _ := fit(t, p.training())
-	second, _ := fit(t, renamed(p).training())
+	first := fit(t, p.training())
+	second := fit(t, renamed(p).training())
 	want := scores(t, first, p)
 	assert.True(t, slices.Equal(want, scores(t, second, renamed(p))))
 	assert.Greater(t, later(t, first, renamed(p)).AUC, later(t, first, p).AUC-0.02, "a head works where it knows no name")
 
 	training := p.training()
 	training.Seed++
-	third, _ := fit(t, training)
+	third := fit(t, training)
 	assert.False(t, slices.Equal(want, scores(t, third, p)))
 }
 
@@ -123,7 +120,7 @@ func TestSurpriseTeachesOnlyWhereLANWasBlind(t *testing.T) {
 				training.Surprise[i] += 5
 			}
 		}
-		s, _ := fit(t, training)
+		s := fit(t, training)
 		return s.head.Labelled.weights["surprise.weight"].Values[habit.Kinds], s.head
 	}
 	_, plain := slope(func(string) bool { return false })
@@ -137,42 +134,30 @@ func TestWithoutSurpriseTheScoreIgnoresIt(t *testing.T) {
 	p := company(t)
 	training := p.training()
 	training.WithoutSurprise, training.Surprise = true, nil
-	s, _ := fit(t, training)
+	s := fit(t, training)
 	want := scores(t, s, p)
 	clear(p.surprise)
 	assert.True(t, slices.Equal(want, scores(t, s, p)))
 }
 
-func TestEveryLabelTeachesButNoNormalRowThatCalibrates(t *testing.T) {
+func TestEveryLabelTeachesAndTheNormalRowsKeepTheirWeight(t *testing.T) {
 	p := company(t)
 	p = p.slice(p.index(cut-8*day), p.index(cut))
 	training := p.training()
-	for i := range p.rows { // a row's surprise is its number
-		training.Abnormal[i], training.Surprise[i] = i%100 == 0, float32(i)
+	for i := range p.rows {
+		training.Abnormal[i] = i%100 == 0
 	}
 	count, company, err := takeCensus(t.Context(), &training)
 	require.NoError(t, err)
 	s, err := drawSample(t.Context(), &training, count, company, rand.New(rand.NewPCG(1, 1)))
 	require.NoError(t, err)
 	assert.Len(t, s.abnormal, count.abnormal)
-	assert.InEpsilon(t, count.heldOut/2, len(s.heldOut), 0.25)
-
-	userDay := func(e example) string { r := p.rows[int(e.surprise)]; return fmt.Sprint(r.User, r.Time/day) }
-	calibrating, weight := map[string]bool{}, float32(0)
-	for _, e := range s.heldOut {
-		require.GreaterOrEqual(t, p.rows[int(e.surprise)].Time, training.HeldOutFrom)
-		calibrating[userDay(e)] = true
-	}
-	for _, e := range s.normal {
-		require.False(t, calibrating[userDay(e)])
-		weight += e.weight
-	}
-	assert.InEpsilon(t, count.rows-count.abnormal, weight, 0.15)
+	assert.InEpsilon(t, count.rows-count.abnormal, weightOf(s.normal), 0.15)
 }
 
 func TestHarmlessRowsTeachMoreAndDoubtfulOnesNothing(t *testing.T) {
 	p := company(t)
-	plain, _ := fit(t, p.training())
+	plain := fit(t, p.training())
 	before := scores(t, plain, p)[:p.index(cut)]
 	threshold, harmless := calibration.NewCurve(before).Threshold(0.005), map[string]bool{}
 	for i, score := range before {
@@ -188,7 +173,7 @@ func TestHarmlessRowsTeachMoreAndDoubtfulOnesNothing(t *testing.T) {
 		}
 		return cases.Unjudged
 	}
-	judged, _ := fit(t, training)
+	judged := fit(t, training)
 	fell, all := 0, 0
 	for i, score := range scores(t, judged, p)[:len(before)] {
 		if harmless[p.rows[i].ID] {
@@ -205,7 +190,7 @@ func TestHarmlessRowsTeachMoreAndDoubtfulOnesNothing(t *testing.T) {
 func TestAHugeAccountMovesNobodysScore(t *testing.T) {
 	p := company(t)
 	p = p.slice(0, p.index(cut))
-	plain, heldOut := fit(t, unlabelled(p))
+	plain := fit(t, unlabelled(p))
 	var with period
 	for i, r := range p.rows {
 		with.rows, with.surprise = append(with.rows, r), append(with.surprise, p.surprise[i])
@@ -213,9 +198,8 @@ func TestAHugeAccountMovesNobodysScore(t *testing.T) {
 			with.rows, with.surprise = append(with.rows, data.Row{User: "robot", Time: r.Time, Source: "file", Activity: "File Copy", Object: "a.bak"}), append(with.surprise, 9)
 		}
 	}
-	s, got := fit(t, unlabelled(with))
+	s := fit(t, unlabelled(with))
 	assert.Equal(t, plain.head.Rarity.ByKind, s.head.Rarity.ByKind)
-	assert.InEpsilon(t, len(heldOut), len(got), 0.3)
 }
 
 func TestAlertsDoNotSwellLongAfterAShortTrainingPeriod(t *testing.T) {
@@ -224,11 +208,11 @@ func TestAlertsDoNotSwellLongAfterAShortTrainingPeriod(t *testing.T) {
 		for _, labelled := range []bool{true, false} {
 			end := synth.Start.Unix() + days*day
 			training := p.slice(0, p.index(end)).training()
-			if training.HeldOutFrom = end - 4*day; !labelled {
+			if !labelled {
 				training.Abnormal = nil
 			}
-			s, heldOut := fit(t, training)
-			rate := share(scores(t, s, p)[p.index(end):], calibration.NewCurve(heldOut).Threshold(0.01))
+			s := fit(t, training)
+			rate := share(scores(t, s, p)[p.index(end):], threshold(t, s, p, end, 0.01))
 			assert.True(t, rate > 0.001 && rate < 0.025, "%v after %d days, labelled %v", rate, days, labelled)
 		}
 	}
@@ -237,13 +221,10 @@ func TestAlertsDoNotSwellLongAfterAShortTrainingPeriod(t *testing.T) {
 func TestAHandfulOfRowsIsEnoughToFit(t *testing.T) {
 	all := company(t)
 	for _, labels := range [][]bool{{false}, {false, true}, {true, true, false}} {
-		for _, heldOutFrom := range []int64{0, cut} {
-			training := all.slice(0, len(labels)).training()
-			training.Abnormal, training.HeldOutFrom = labels, heldOutFrom
-			s, heldOut := fit(t, training)
-			require.NotEmpty(t, heldOut)
-			assert.Greater(t, slices.Max(scores(t, s, all.slice(0, 500))), slices.Min(heldOut))
-		}
+		training := all.slice(0, len(labels)).training()
+		training.Abnormal = labels
+		later := scores(t, fit(t, training), all.slice(0, 500))
+		assert.Greater(t, slices.Max(later), slices.Min(later))
 	}
 }
 
@@ -262,12 +243,12 @@ func TestFitRefusesWhatDoesNotAddUp(t *testing.T) {
 	} {
 		training := p.training()
 		spoil(&training)
-		_, _, err := Fit(t.Context(), rt, training)
+		_, err := Fit(t.Context(), rt, training)
 		require.ErrorContains(t, err, want)
 	}
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	_, _, err := Fit(ctx, rt, p.training())
+	_, err := Fit(ctx, rt, p.training())
 	require.ErrorIs(t, err, context.Canceled)
 }
 
@@ -278,15 +259,15 @@ func TestNewUsersDoNotFloodTheAlerts(t *testing.T) {
 		if !labelled {
 			training.Abnormal = nil
 		}
-		s, heldOut := fit(t, training)
+		s := fit(t, training)
 		firstWeek := p.slice(p.index(cut), p.index(cut+7*day)) // with no rows before it, everyone is new
-		assert.Less(t, share(scores(t, s, firstWeek), calibration.NewCurve(heldOut).Threshold(0.01)), 0.02)
+		assert.Less(t, share(scores(t, s, firstWeek), threshold(t, s, p, cut, 0.01)), 0.02)
 	}
 }
 
 func BenchmarkObserveAndScore(b *testing.B) {
 	p := company(b)
-	s, _ := fit(b, p.training())
+	s := fit(b, p.training())
 	obs := observe(s, p)
 	b.Run("observe", func(b *testing.B) {
 		for b.Loop() {
@@ -295,14 +276,14 @@ func BenchmarkObserveAndScore(b *testing.B) {
 				if users[p.rows[i].User] == nil {
 					users[p.rows[i].User] = &habit.User{}
 				}
-				s.Observe(users[p.rows[i].User], &p.rows[i], &obs[i%chunk])
+				users[p.rows[i].User].Observe(s.head.Company, &p.rows[i], &obs[i%chunk])
 			}
 		}
 		b.ReportMetric(float64(b.Elapsed())/float64(b.N*len(obs)), "ns/row")
 	})
 	b.Run("score", func(b *testing.B) {
 		for b.Loop() {
-			_, err := s.Score(obs, p.surprise)
+			_, err := s.Score(len(obs), each(obs), p.surprise)
 			require.NoError(b, err)
 		}
 		b.ReportMetric(float64(b.Elapsed())/float64(b.N*len(obs)), "ns/row")

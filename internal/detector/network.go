@@ -5,9 +5,12 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"sort"
 
 	"lan/internal/habit"
+	"lan/internal/prefetch"
+	"lan/internal/scaling"
 	"lan/model"
 	"lan/torch"
 )
@@ -32,98 +35,65 @@ const surpriseInputs = habit.Kinds + 1
 
 // network is the part of a head that is taught by labels, or by rehearsals.
 type network struct {
-	Inputs                 bySignal[scaling]
-	Surprise               [habit.Kinds]scaling
+	Inputs                 bySignal[scaling.Input]
+	Surprise               [habit.Kinds]scaling.Input
 	AbnormalRows, Insiders int
 
 	Sums   curve   `json:",omitempty"` // of a rehearsed network's evidence
 	Unseen float64 // unseenShare, as it was in training
 
 	weights map[string]torch.Array
+	scaling scaling.Rows // of the Inputs
 }
 
 // rehearsed tells that the abnormal rows were borrowed ones.
 func (n *network) rehearsed() bool { return n.Insiders == 0 }
 
-// scaling standardises an input, within the range that training saw: the
-// network knows nothing of what lies beyond, and rarity answers for that.
-type scaling struct{ Least, Most, Mean, Scale float32 }
-
-func (s *scaling) apply(x float32) float32 {
-	if x < s.Least {
-		x = s.Least
-	} else if x > s.Most {
-		x = s.Most
-	}
-	return (x - s.Mean) * s.Scale
-}
-
-type moments struct {
-	n, sum, squares float64
-	least, most     float32
-}
-
-func (m *moments) add(x float32) {
-	if m.n == 0 || x < m.least {
-		m.least = x
-	}
-	if m.n == 0 || x > m.most {
-		m.most = x
-	}
-	m.n, m.sum, m.squares = m.n+1, m.sum+float64(x), m.squares+float64(x)*float64(x)
-}
-
-func (m *moments) scaling() scaling {
-	if m.n == 0 {
-		return scaling{}
-	}
-	mean := m.sum / m.n
-	deviation := math.Sqrt(max(m.squares/m.n-mean*mean, 1.0/16))
-	return scaling{m.least, m.most, float32(mean), float32(1 / deviation)}
+// prepare derives the scaling from what is stored.
+func (n *network) prepare() {
+	n.scaling = scaling.NewRows(habit.Signals, func(i int) scaling.Input { return n.Inputs[i] })
 }
 
 func squashed(surprise float32) float32 { return float32(math.Sqrt(float64(max(surprise, 0)))) }
 
 func (n *network) fitScalings(s *sample) {
-	var inputs [habit.Signals]moments
-	var surprise [habit.Kinds]moments
+	const leastVariance = 1.0 / 16
+	var inputs [habit.Signals]scaling.Moments
+	var surprise [habit.Kinds]scaling.Moments
 	for _, rows := range [][]example{s.normal, s.abnormal} {
 		for i := range rows {
 			for j, x := range &rows[i].signals {
-				inputs[j].add(x)
+				inputs[j].Add(x)
 			}
 			if rows[i].blind {
-				surprise[rows[i].kind].add(squashed(rows[i].surprise))
+				surprise[rows[i].kind].Add(squashed(rows[i].surprise))
 			}
 		}
 	}
 	for i := range inputs {
-		n.Inputs[i] = inputs[i].scaling()
+		n.Inputs[i] = inputs[i].Input(leastVariance)
 	}
 	for i := range surprise {
-		n.Surprise[i] = surprise[i].scaling()
+		n.Surprise[i] = surprise[i].Input(leastVariance)
 	}
 }
 
 // inputs is a batch for the network, on the host.
 type inputs struct{ signals, surprise []float32 }
 
-func (in *inputs) reset() { in.signals, in.surprise = in.signals[:0], in.surprise[:0] }
-
-// add appends a row, and returns its scaled signals.
-func (in *inputs) add(n *network, x *signals, kind habit.Kind, surprise float32, readSurprise bool) *signals {
-	in.signals = append(in.signals, x[:]...)
-	scaled := (*signals)(in.signals[len(in.signals)-habit.Signals:])
-	for i := range scaled {
-		scaled[i] = n.Inputs[i].apply(scaled[i])
+// fill scales some rows for a network.
+func (in *inputs) fill(n *network, rows []view) {
+	in.signals, in.surprise = in.signals[:0], in.surprise[:0]
+	for i := range rows {
+		v := &rows[i]
+		var slopes [surpriseInputs]float32
+		if v.readSurprise {
+			z := n.Surprise[v.kind].Apply(squashed(v.surprise))
+			slopes[v.kind], slopes[habit.Kinds] = z, z
+		}
+		in.signals, in.surprise = append(in.signals, v.signals[:]...), append(in.surprise, slopes[:]...)
 	}
-	var slopes [surpriseInputs]float32
-	if readSurprise {
-		z := n.Surprise[kind].apply(squashed(surprise))
-		slopes[kind], slopes[habit.Kinds] = z, z
-	}
-	in.surprise = append(in.surprise, slopes[:]...)
-	return scaled
+	n.scaling.Apply(in.signals)
 }
 
 func (in *inputs) tensors(s *torch.Scope) (signals, surprise torch.Tensor) {
@@ -143,6 +113,7 @@ type trainer struct {
 	odds  []float64
 	total float64 // the rows that the normal ones stand for
 
+	rows          []view
 	in            inputs
 	signs, shares []float32
 }
@@ -151,6 +122,7 @@ func trainNetwork(ctx context.Context, rt *torch.Runtime, s *sample, random *ran
 	rt = rt.Lane() // the steps are too small to share among threads
 	n := &network{AbnormalRows: len(s.abnormal), Insiders: s.insiders, Unseen: unseenShare}
 	n.fitScalings(s)
+	n.prepare()
 	t := &trainer{network: n, sample: s, random: random, noise: make([]float32, 1<<16), odds: make([]float64, len(s.normal))}
 	for i := range t.noise {
 		t.noise[i] = inputNoise * float32(random.NormFloat64())
@@ -200,8 +172,7 @@ func trainNetwork(ctx context.Context, rt *torch.Runtime, s *sample, random *ran
 }
 
 func (t *trainer) draw() {
-	t.in.reset()
-	t.signs, t.shares = t.signs[:0], t.shares[:0]
+	t.rows, t.signs, t.shares = t.rows[:0], t.signs[:0], t.shares[:0]
 	for range abnormalRows {
 		t.add(&t.abnormal[t.random.IntN(len(t.abnormal))], -1, 1)
 	}
@@ -214,19 +185,22 @@ func (t *trainer) draw() {
 		}
 		t.add(&t.normal[i], 1, float64(t.normal[i].weight)/t.total*all/step)
 	}
+	t.in.fill(t.network, t.rows)
+	for x := range slices.Chunk(t.in.signals, habit.Signals) {
+		if t.random.Float64() < foreignShare {
+			for _, s := range habit.CompanySignals {
+				x[s] = t.Inputs[s].Apply(0)
+			}
+		}
+		for i, noise := range t.noise[t.random.IntN(len(t.noise)-len(x)):][:len(x)] {
+			x[i] += noise
+		}
+	}
 }
 
 func (t *trainer) add(e *example, sign float32, weight float64) {
-	x := t.in.add(t.network, &e.signals, e.kind, e.surprise, e.blind)
-	if t.random.Float64() < foreignShare {
-		for _, s := range habit.CompanySignals {
-			x[s] = t.Inputs[s].apply(0)
-		}
-	}
-	for i, noise := range t.noise[t.random.IntN(len(t.noise)-len(x)):][:len(x)] {
-		x[i] += noise
-	}
-	t.signs, t.shares = append(t.signs, sign), append(t.shares, float32(weight)/batch)
+	prefetch.Value(e)
+	t.rows, t.signs, t.shares = append(t.rows, e.view()), append(t.signs, sign), append(t.shares, float32(weight)/batch)
 }
 
 // favourHardRows draws the normal rows that look abnormal more often, and
@@ -236,10 +210,11 @@ func (t *trainer) favourHardRows(rt *torch.Runtime) error {
 	var all float64
 	for first := 0; first < len(t.normal); first += chunk {
 		rows := t.normal[first:min(first+chunk, len(t.normal))]
-		t.in.reset()
+		t.rows = t.rows[:0]
 		for i := range rows {
-			t.in.add(t.network, &rows[i].signals, rows[i].kind, rows[i].surprise, rows[i].blind)
+			t.rows = append(t.rows, rows[i].view())
 		}
+		t.in.fill(t.network, t.rows)
 		var logits []float32
 		if err := rt.Run(func(s *torch.Scope) { logits = t.head.Logits(t.in.tensors(s)).Floats() }); err != nil {
 			return err

@@ -1,6 +1,7 @@
 package detector
 
 import (
+	"cmp"
 	"errors"
 	"math"
 	"slices"
@@ -23,8 +24,14 @@ type rarity struct {
 	Sums       curve
 
 	surprise tail
-	fitted   [habit.Signals]bool
+	topics   []topic
 	context  float32 // the weight of topics that many rows share
+}
+
+// topic is those of a habit.Topic's signals that the head was fitted to. It has at least one.
+type topic struct {
+	signals []habit.Signal
+	weight  float32
 }
 
 // population is the signals of some training rows.
@@ -32,6 +39,7 @@ type population struct {
 	Signals bySignal[histogram]
 
 	signals [habit.Signals]tail
+	atZero  signals
 	rows    float64
 	base    float32 // −ln of their share of all rows
 }
@@ -53,16 +61,19 @@ type histogram struct {
 type tail [bins + 1]float32
 
 func position(x float32) float32 {
-	if at := (x - lowest) * binsPerUnit; at > 0 {
-		return min(at, bins-0.001)
+	switch at := (x - lowest) * binsPerUnit; {
+	case at > bins-0.001:
+		return bins - 0.001
+	case at > 0:
+		return at
 	}
 	return 0
 }
 
 func (t *tail) at(x float32) float32 {
 	at := position(x)
-	i := int(at)
-	return t[i] + (at-float32(i))*(t[i+1]-t[i])
+	i := uint(int(at)) % bins // for the compiler, which then checks no bounds
+	return t[i] + (at-float32(int(i)))*(t[i+1]-t[i])
 }
 
 func trimmed(counts []int64) histogram {
@@ -116,6 +127,7 @@ func (p *population) fill() error {
 		if err := h.fill(&p.signals[i]); err != nil {
 			return err
 		}
+		p.atZero[i] = p.signals[i].at(0)
 		var rows float64
 		for _, n := range h.Counts {
 			rows += float64(n)
@@ -127,9 +139,6 @@ func (p *population) fill() error {
 
 // prepare derives the tails from what is stored.
 func (r *rarity) prepare(fitted []string) error {
-	for i, name := range habit.Names {
-		r.fitted[i] = slices.Contains(fitted, name)
-	}
 	if err := r.fill(); err != nil {
 		return err
 	}
@@ -140,6 +149,16 @@ func (r *rarity) prepare(fitted []string) error {
 			return err
 		}
 		p.base, r.context = float32(math.Log((r.rows+1)/(p.rows+1))), contextByKind
+	}
+	r.topics = nil
+	for _, t := range habit.Topics {
+		signals := slices.DeleteFunc(slices.Clone(t.Unusual), func(s habit.Signal) bool { return !slices.Contains(fitted, habit.Names[s]) })
+		if t.Context {
+			t.Weight = r.context
+		}
+		if len(signals) > 0 {
+			r.topics = append(r.topics, topic{signals, cmp.Or(t.Weight, 1)})
+		}
 	}
 	return errors.Join(r.Sums.check(), r.Surprise.fill(&r.surprise))
 }
@@ -153,27 +172,21 @@ func (r *rarity) peers(kind habit.Kind) *population {
 	return &r.population
 }
 
-func (r *rarity) topic(t *habit.Topic, x *signals, kind habit.Kind) float32 {
-	p, sum, count := r.peers(kind), float32(0), 0
-	for _, s := range t.Unusual {
-		if r.fitted[s] {
-			sum, count = sum+p.signals[s].at(x[s]), count+1
-		}
-	}
-	if t.Context {
-		sum *= r.context
-	} else if t.Weight > 0 {
-		sum *= t.Weight
-	}
-	return sum / float32(max(count, 1))
-}
-
 func (r *rarity) habits(x *signals, kind habit.Kind) float32 {
-	sum := r.peers(kind).base
-	for i := range habit.Topics {
-		sum += r.topic(&habit.Topics[i], x, kind)
+	p := r.peers(kind)
+	total := p.base
+	for _, t := range r.topics {
+		var sum float32
+		for _, s := range t.signals {
+			if x[s] == 0 { // as most are
+				sum += p.atZero[s]
+			} else {
+				sum += p.signals[s].at(x[s])
+			}
+		}
+		total += sum * t.weight / float32(len(t.signals))
 	}
-	return sum
+	return total
 }
 
 // ofSurprise is 0 for a head that does not read surprise, whose histogram is empty.

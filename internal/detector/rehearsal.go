@@ -7,8 +7,8 @@ import (
 	"strings"
 
 	"lan/data"
-	"lan/internal/cases"
 	"lan/internal/habit"
+	"lan/internal/prefetch"
 )
 
 // One network needs no labels, and learns from rehearsals. For some days, a copy of
@@ -22,7 +22,6 @@ const (
 	longestDays       = 60
 	leastShare        = 1.0 / 32 // of the colleague's sites or recipients
 	mostRows          = 16_000   // that one rehearsal replays
-	mostKept          = 100_000  // of the borrowed rows, and of the hosts' own
 )
 
 type rehearsal struct {
@@ -35,21 +34,9 @@ type rehearsal struct {
 	habits *habit.User // the copy
 	pc     string      // the host's latest
 	rows   int
-}
+	random *rand.Rand
 
-// reservoir keeps an even sample of examples.
-type reservoir struct {
-	kept []example
-	seen int
-}
-
-func (r *reservoir) add(o *habit.Observation, weight float64, random *rand.Rand) {
-	r.seen++
-	if len(r.kept) < mostKept {
-		r.kept = append(r.kept, example{signals: o.Signals, weight: float32(weight), kind: o.Kind})
-	} else if i := random.IntN(r.seen); i < mostKept {
-		r.kept[i] = example{signals: o.Signals, weight: float32(weight), kind: o.Kind}
-	}
+	borrowed, hosts []example // drawn from this batch
 }
 
 // startRehearsals takes a batch of rows before their owners have counted them.
@@ -61,23 +48,32 @@ func (s *sampler) startRehearsals(rows []data.Row, owners []*trainee) {
 	}
 }
 
-// rehearse takes the same batch once it has been observed.
+// rehearse takes the same batch once it has been observed, but for the rows without an owner.
 func (s *sampler) rehearse(company *habit.Company, rows []data.Row, owners []*trainee, seen []habit.Observation) {
 	own := map[*trainee][]int32{}
 	for i, u := range owners {
 		own[u] = append(own[u], int32(i))
 	}
-	s.rehearsals = slices.DeleteFunc(s.rehearsals, func(r *rehearsal) bool {
-		both := slices.Concat(own[r.host], own[r.colleague])
+	habit.Each(len(s.rehearsals), func(k int) {
+		r := s.rehearsals[k]
+		both := slices.Clone(own[r.host])
+		for _, i := range own[r.colleague] {
+			if rows[i].Time >= r.from && rows[i].Source == r.source {
+				both = append(both, i)
+			}
+		}
 		slices.Sort(both)
-		for _, i := range both {
+		for i := range habit.Ahead(both, rows, func(i int32) { prefetch.Value(&seen[i].Shared) }) {
 			if rows[i].Time > r.until || r.rows >= mostRows {
 				break
 			}
-			if !s.labelled(s.rows+int(i)) && s.verdict(&rows[i]) != cases.Doubtful {
-				s.replay(company, r, rows[i], &seen[i].Shared, owners[i] == r.host)
-			}
+			s.replay(company, r, rows[i], &seen[i].Shared, owners[i] == r.host)
 		}
+	})
+	s.rehearsals = slices.DeleteFunc(s.rehearsals, func(r *rehearsal) bool {
+		s.borrowed.add(r.borrowed)
+		s.hosts.add(r.hosts)
+		r.borrowed, r.hosts = nil, nil
 		return r.rows >= mostRows || len(rows) > 0 && rows[len(rows)-1].Time > r.until
 	})
 }
@@ -99,40 +95,38 @@ func (s *sampler) mayStart(rows []data.Row, owners []*trainee) {
 		host: host, colleague: owners[last], source: strings.Clone(rows[last].Source),
 		from: start, until: start + int64(86400*math.Pow(longestDays, s.random.Float64())),
 		share: math.Pow(leastShare, s.random.Float64()), borrows: map[string]bool{},
-		habits: host.Clone(), pc: strings.Clone(rows[before].PC),
+		habits: host.Clone(), pc: strings.Clone(rows[before].PC), random: rand.New(rand.NewPCG(s.random.Uint64(), 0)),
 	})
 }
 
 // replay leaves the crowd alone, and takes what it made of the real row.
 func (s *sampler) replay(company *habit.Company, r *rehearsal, row data.Row, shared *habit.Shared, hosts bool) {
-	begun := row.Time >= r.from
 	switch {
 	case hosts && row.PC != r.pc:
 		r.pc = strings.Clone(row.PC)
 	case hosts:
-	case begun && row.Source == r.source && r.takes(habit.Subject(&row), s.random):
+	case r.takes(habit.Subject(&row)):
 		row.PC = r.pc
 	default:
 		return
 	}
 	var o habit.Observation
 	r.habits.Observe(company, &row, &o)
-	if r.habits.Recall(company, shared, &o); !begun {
+	if r.habits.Recall(company, shared, &o); row.Time < r.from {
 		return
 	}
-	r.rows++
-	if !hosts {
-		s.borrowed.add(&o, 1, s.random)
-	} else if _, weight := s.roles(r.host, row.Time); weight > 0 {
-		s.hosts.add(&o, weight, s.random)
+	if r.rows++; hosts {
+		r.hosts = s.hosts.draw(r.hosts, &o, r.random)
+	} else {
+		r.borrowed = s.borrowed.draw(r.borrowed, &o, r.random)
 	}
 }
 
 // takes draws once for each subject, in their order of appearance, so that names decide nothing.
-func (r *rehearsal) takes(subject string, random *rand.Rand) bool {
+func (r *rehearsal) takes(subject string) bool {
 	taken, drawn := r.borrows[subject]
 	if !drawn {
-		taken = len(r.borrows) == 0 || random.Float64() < r.share
+		taken = len(r.borrows) == 0 || r.random.Float64() < r.share
 		r.borrows[strings.Clone(subject)] = taken
 	}
 	return taken

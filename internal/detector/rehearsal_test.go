@@ -8,27 +8,56 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"lan/internal/habit"
 	"lan/torch"
 )
 
 func TestRehearsalsImproveOnRarityAndNamesDecideNothing(t *testing.T) {
 	p := company(t)
-	s, _ := fit(t, unlabelled(p))
+	s := fit(t, unlabelled(p))
 	require.Greater(t, s.head.Describe().BorrowedRows, leastBorrowed)
 	rarityAlone := *s.head
 	rarityAlone.Rehearsed = nil
 	assert.Greater(t, later(t, s, p).AUC, later(t, scorer(t, &rarityAlone), p).AUC)
 
-	other, _ := fit(t, unlabelled(renamed(p)))
+	other := fit(t, unlabelled(renamed(p)))
 	assert.True(t, slices.Equal(scores(t, s, p), scores(t, other, renamed(p))))
 }
 
 func TestRehearsingLeavesTheRealHabitsAlone(t *testing.T) {
 	p := company(t)
-	training := unlabelled(p)
-	training.HeldOutFrom = cut // so that every row calibrates, in order
-	s, calibrating := fit(t, training)
-	assert.True(t, slices.Equal(calibrating, scores(t, s, p.slice(0, p.index(cut)))))
+	p = p.slice(0, p.index(cut))
+	for i := range p.surprise { // a row's surprise is its number
+		p.surprise[i] = float32(i)
+	}
+	s, company := sampleOf(t, unlabelled(p))
+	require.NotEmpty(t, s.borrowed.kept)
+	obs := observe(&Scorer{head: &Detector{stored{Company: company}}}, p)
+	assert.False(t, slices.ContainsFunc(s.normal, func(e example) bool { return e.signals != obs[int(e.surprise)].Signals }))
+}
+
+func sampleOf(t *testing.T, training Training) (*sample, *habit.Company) {
+	count, company, err := takeCensus(t.Context(), &training)
+	require.NoError(t, err)
+	s, err := drawSample(t.Context(), &training, count, company, rand.New(rand.NewPCG(1, 1)))
+	require.NoError(t, err)
+	return s, company
+}
+
+func TestAReservoirKeepsAnEvenSample(t *testing.T) {
+	var r reservoir
+	var o habit.Observation
+	random := rand.New(rand.NewPCG(1, 1))
+	for i := range 4 * mostKept {
+		o.Kind = habit.Kind(i / mostKept)
+		r.add(r.draw(nil, &o, random))
+	}
+	r.trim()
+	var quarters [4]int
+	for i := range r.kept {
+		quarters[r.kept[i].kind]++
+	}
+	assert.InEpsilonSlice(t, slices.Repeat([]int{mostKept / 4}, 4), quarters[:], 0.02)
 }
 
 func TestALabelledRowIsNoPartOfARehearsal(t *testing.T) {
@@ -37,10 +66,7 @@ func TestALabelledRowIsNoPartOfARehearsal(t *testing.T) {
 	for i := range training.Abnormal {
 		training.Abnormal[i] = p.rows[i].Source == "device"
 	}
-	count, company, err := takeCensus(t.Context(), &training)
-	require.NoError(t, err)
-	s, err := drawSample(t.Context(), &training, count, company, rand.New(rand.NewPCG(1, 1)))
-	require.NoError(t, err)
+	s, _ := sampleOf(t, training)
 	require.NotEmpty(t, s.hosts.kept)
 	assert.False(t, slices.ContainsFunc(slices.Concat(s.hosts.kept, s.borrowed.kept), func(e example) bool { return e.kind == s.abnormal[0].kind }))
 }
@@ -51,14 +77,17 @@ func TestTheHeadTrainsAndScoresOnAnotherDevice(t *testing.T) {
 	defer meta.Close()
 	p := company(t)
 	for _, training := range []Training{p.training(), unlabelled(p)} {
-		head, calibrating, err := Fit(t.Context(), meta, training)
+		head, err := Fit(t.Context(), meta, training)
 		require.NoError(t, err)
 		assert.NotNil(t, head.Rehearsed)
-		assert.NotEmpty(t, calibrating)
+		s, err := NewScorer(meta, head)
+		require.NoError(t, err)
+		assert.Len(t, scores(t, s, p.slice(0, 10)), 10)
+		s.Close()
 	}
 }
 
 func TestALoneUserIsScoredByRarity(t *testing.T) {
-	s, _ := fit(t, unlabelled(small()))
+	s := fit(t, unlabelled(small()))
 	assert.Empty(t, s.head.networks())
 }

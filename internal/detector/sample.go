@@ -14,20 +14,20 @@ import (
 	"lan/internal/cases"
 	"lan/internal/crowd"
 	"lan/internal/habit"
+	"lan/internal/prefetch"
 )
 
 // About this many rows are kept, at some 400 bytes each, however many there are.
 const (
 	maxNormal   = 400_000
 	maxAbnormal = 100_000
-	maxHeldOut  = 400_000
 )
 
 // census is what the first pass counts, so that the second can sample evenly.
 type census struct {
-	rows, heldOut, abnormal int
-	normal                  [habit.Kinds]int // but for the huge accounts'
-	huge                    []string
+	rows, abnormal int
+	normal         [habit.Kinds]int // but for the huge accounts'
+	huge           []string
 }
 
 func takeCensus(ctx context.Context, t *Training) (*census, *habit.Company, error) {
@@ -37,9 +37,6 @@ func takeCensus(ctx context.Context, t *Training) (*census, *habit.Company, erro
 		survey.Add(rows...)
 		for i := range rows {
 			r := &rows[i]
-			if r.Time >= t.HeldOutFrom {
-				c.heldOut++
-			}
 			if c.rows < len(t.Abnormal) && t.Abnormal[c.rows] {
 				c.abnormal++
 			} else {
@@ -110,13 +107,16 @@ type example struct {
 	signals  signals
 	surprise float32
 	weight   float32 // how many rows it stands for
+	lot      float32 // in a reservoir
 	kind     habit.Kind
 	blind    bool // its surprise may teach the head
 }
 
+func (e *example) view() view { return view{&e.signals, e.kind, e.surprise, e.blind} }
+
 type sample struct {
-	normal, abnormal, heldOut []example
-	insiders                  int
+	normal, abnormal []example
+	insiders         int
 
 	borrowed, hosts reservoir // from rehearsals
 	harmless        reservoir // by an analyst's verdict
@@ -128,16 +128,10 @@ type sample struct {
 
 type trainee struct {
 	habit.User
-	number               int // by first appearance
 	blind, insider, huge bool
 }
 
 // sampler takes the second pass.
-//
-// Labels are too scarce to spare, so the network learns from every abnormal row,
-// held out or not. It needs normal rows of the same days too, or it would learn
-// the date. So the held-out user-days are split like a chessboard: the normal
-// rows of one colour teach, at twice the weight, and the other colour calibrates.
 type sampler struct {
 	*Training
 	*sample
@@ -147,7 +141,6 @@ type sampler struct {
 	users   map[string]*trainee
 	unusual []habit.Signal
 	chances [habit.Kinds]float64
-	colour  int // that calibrates: the first held-out row's, or −1 before it
 	rows    int
 	crowd   crowd.Crowd
 
@@ -159,8 +152,8 @@ var errChanged = errors.New("the logs changed while they were being read: train 
 func drawSample(ctx context.Context, t *Training, c *census, company *habit.Company, random *rand.Rand) (*sample, error) {
 	room := func(rows, limit int) []example { return make([]example, 0, min(rows, limit+limit/50)) }
 	s := &sampler{
-		Training: t, census: c, random: random, users: map[string]*trainee{}, chances: c.chances(), colour: -1,
-		sample: &sample{normal: room(c.rows, maxNormal), abnormal: room(c.abnormal, maxAbnormal), heldOut: room(c.heldOut, maxHeldOut)},
+		Training: t, census: c, random: random, users: map[string]*trainee{}, chances: c.chances(),
+		sample: &sample{normal: room(c.rows, maxNormal), abnormal: room(c.abnormal, maxAbnormal)},
 	}
 	for _, topic := range habit.Topics {
 		s.unusual = append(s.unusual, topic.Unusual...)
@@ -177,22 +170,29 @@ func drawSample(ctx context.Context, t *Training, c *census, company *habit.Comp
 		s.startRehearsals(rows, owners)
 		seen = slices.Grow(seen[:0], len(rows))[:len(rows)]
 		habit.ByUser(owners, func(u *trainee, own []int32) {
-			for _, i := range own {
+			for i := range habit.Ahead(own, rows, func(i int32) { prefetch.Value(&seen[i]) }) {
 				u.Observe(company, &rows[i], &seen[i])
 			}
 		})
 		for i, u := range owners {
+			prefetch.Value(&seen[min(i+2, len(seen)-1)])
 			u.Compare(company, &s.crowd, rows[i].User, &seen[i])
 		}
-		s.rehearse(company, rows, owners, seen)
 		for i := range rows {
-			s.add(owners[i], &rows[i], &seen[i])
+			prefetch.Value(&seen[min(i+2, len(seen)-1)].Signals)
+			if innocent := s.add(owners[i], &rows[i], &seen[i]); !innocent {
+				owners[i] = nil
+			}
 			s.rows++
 		}
+		s.rehearse(company, rows, owners, seen)
 		return ctx.Err()
 	})
 	if err == nil && s.rows != c.rows {
 		err = errChanged
+	}
+	for _, r := range []*reservoir{&s.borrowed, &s.hosts, &s.harmless} {
+		r.trim()
 	}
 	return s.sample, err
 }
@@ -201,52 +201,45 @@ func (s *sampler) trainee(name string) *trainee {
 	u := s.users[name]
 	if u == nil {
 		overfitted := s.Abnormal != nil && s.SeenByLAN != nil && s.SeenByLAN(name)
-		u = &trainee{number: len(s.users), blind: !s.WithoutSurprise && !overfitted, huge: slices.Contains(s.census.huge, name)}
+		u = &trainee{blind: !s.WithoutSurprise && !overfitted, huge: slices.Contains(s.census.huge, name)}
 		s.users[strings.Clone(name)] = u
 	}
 	return u
 }
 
-func (s *sampler) add(u *trainee, r *data.Row, o *habit.Observation) {
+// add reports whether nothing is known or suspected of the row.
+func (s *sampler) add(u *trainee, r *data.Row, o *habit.Observation) (innocent bool) {
 	var surprise float32
 	if !s.WithoutSurprise {
 		surprise = s.Surprise[s.rows]
 	}
-	keep := func(list *[]example, chance, weight float64) {
+	keep := func(list *[]example, chance float64) {
 		if s.random.Float64() < chance {
-			*list = append(*list, example{o.Signals, surprise, float32(weight / min(chance, 1)), o.Kind, u.blind})
+			*list = append(*list, example{signals: o.Signals, surprise: surprise, weight: float32(1 / min(chance, 1)), kind: o.Kind, blind: u.blind})
 		}
 	}
-
-	calibrates, teaches := s.roles(u, r.Time)
-	if !u.huge {
-		keep(&s.heldOut, calibrates, 1)
-	}
-	if s.labelled(s.rows) {
-		keep(&s.abnormal, maxAbnormal/float64(s.census.abnormal), 1)
+	if s.Abnormal != nil && s.Abnormal[s.rows] {
+		keep(&s.abnormal, maxAbnormal/float64(s.census.abnormal))
 		if !u.insider {
 			u.insider, s.insiders = true, s.insiders+1
 		}
-		return
+		return false
 	}
 	switch verdict := s.verdict(r); {
 	case verdict == cases.Normal:
-		s.harmless.add(o, 1, s.random)
+		s.harmless.add(s.harmless.draw(nil, o, s.random))
 	case verdict == cases.Doubtful, u.huge:
-		return
+		return false
 	}
-	if teaches > 0 {
-		keep(&s.normal, s.chances[o.Kind], teaches)
-	}
+	keep(&s.normal, s.chances[o.Kind])
 	for _, signal := range s.unusual {
 		s.histograms[o.Kind][signal][int(position(o.Signals[signal]))]++
 	}
 	if u.blind {
 		s.surprises[int(position(surprise*surpriseScale))]++
 	}
+	return true
 }
-
-func (s *sampler) labelled(row int) bool { return s.Abnormal != nil && s.Abnormal[row] }
 
 func (s *sampler) verdict(r *data.Row) cases.Label {
 	if s.Verdict == nil {
@@ -276,26 +269,6 @@ func weightOf(rows []example) (sum float64) {
 		sum += float64(rows[i].weight)
 	}
 	return sum
-}
-
-// roles gives a row's chance of calibrating, and the weight with which it
-// teaches if it is normal.
-func (s *sampler) roles(u *trainee, time int64) (calibrates, teaches float64) {
-	c := s.census
-	switch {
-	case c.heldOut == 0:
-		return maxHeldOut / float64(c.rows), 1
-	case time < s.HeldOutFrom:
-		return 0, 1
-	}
-	colour := (u.number + int(time/(24*60*60))) & 1
-	if s.colour < 0 {
-		s.colour = colour
-	}
-	if colour == s.colour {
-		return maxHeldOut / float64(c.heldOut), 0
-	}
-	return 0, 2
 }
 
 // typicalRows averages each kind of row. A kind that training lacks is all zeros.

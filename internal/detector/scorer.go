@@ -5,15 +5,11 @@ import (
 	"fmt"
 	"slices"
 
-	"lan/data"
-	"lan/internal/crowd"
 	"lan/internal/habit"
+	"lan/internal/prefetch"
 	"lan/model"
 	"lan/torch"
 )
-
-// Observation is a row as the head needs it. It refers to the row's strings.
-type Observation = habit.Observation
 
 // Scorer scores rows with a head. It is safe for concurrent use.
 type Scorer struct {
@@ -21,13 +17,16 @@ type Scorer struct {
 	head  *Detector
 	state *torch.Scope
 	nets  []placed
+
+	// These are used inside Run only, where calls take turns.
+	views []view
+	in    inputs
 }
 
 // placed is a network with its weights on the device.
 type placed struct {
 	*network
 	onDevice *model.Head
-	in       inputs // used inside Run only, where calls take turns
 }
 
 // NewScorer puts a head on the runtime's device.
@@ -49,18 +48,6 @@ func NewScorer(rt *torch.Runtime, head *Detector) (*Scorer, error) {
 // Close frees the weights. It may be called twice.
 func (s *Scorer) Close() { s.state.Close() }
 
-// Observe measures a row against its user's habits, and adds it to them. It is
-// pure Go, and may run in parallel for different users. Compare must follow.
-func (s *Scorer) Observe(u *habit.User, r *data.Row, out *Observation) {
-	u.Observe(s.head.Company, r, out)
-}
-
-// Compare finishes an observation by what the user's colleagues are doing, and
-// adds the row to that. It must be given all users' rows in their order.
-func (s *Scorer) Compare(c *crowd.Crowd, u *habit.User, r *data.Row, out *Observation) {
-	u.Compare(s.head.Company, c, r.User, out)
-}
-
 var errSurprise = errors.New("LAN's surprise is not a finite number: train the model again")
 
 func checkSurprise(rows int, surprise []float32) error {
@@ -76,27 +63,22 @@ func checkSurprise(rows int, surprise []float32) error {
 // Score gives each row its score, in nats: how much likelier the row is from
 // an insider, or without labels how rare it is. On the CPU a row's score has
 // the same bits in any batch.
-func (s *Scorer) Score(obs []Observation, surprise []float32) ([]float32, error) {
-	return s.ScoreEach(len(obs), func(i int) *Observation { return &obs[i] }, surprise)
-}
-
-// ScoreEach is Score for observations that do not lie side by side.
-func (s *Scorer) ScoreEach(rows int, row func(i int) *Observation, surprise []float32) ([]float32, error) {
+func (s *Scorer) Score(rows int, row func(i int) *habit.Observation, surprise []float32) ([]float32, error) {
 	if err := checkSurprise(rows, surprise); err != nil {
 		return nil, err
 	}
 	return s.score(rows, func(i int) view {
-		o := row(i)
-		return view{&o.Signals, o.Kind, surprise[i], s.head.Rarity.habits(&o.Signals, o.Kind)}
+		prefetch.Value(&row(min(i+2, rows-1)).Signals)
+		return view{&row(i).Signals, row(i).Kind, surprise[i], s.head.Surprise}
 	})
 }
 
 // view is all that a score depends on.
 type view struct {
-	signals  *signals
-	kind     habit.Kind
-	surprise float32
-	rarity   float32 // of the signals
+	signals      *signals
+	kind         habit.Kind
+	surprise     float32
+	readSurprise bool // by a network
 }
 
 // chunk rows go through the network at a time, which keeps them in the cache.
@@ -107,19 +89,14 @@ func (s *Scorer) score(rows int, row func(i int) view) ([]float32, error) {
 	for first := 0; first < rows; first += chunk {
 		part := scores[first:min(first+chunk, rows)]
 		err := s.rt.Run(func(scope *torch.Scope) {
-			for j := range s.nets {
-				s.nets[j].in.reset()
-			}
+			s.views = s.views[:0]
 			for i := range part {
 				v := row(first + i)
-				for j := range s.nets {
-					n := &s.nets[j]
-					n.in.add(n.network, v.signals, v.kind, v.surprise, s.head.Surprise)
-				}
-				part[i] = r.Sums.nats(v.rarity + r.ofSurprise(v.surprise))
+				s.views, part[i] = append(s.views, v), r.Sums.nats(r.habits(v.signals, v.kind)+r.ofSurprise(v.surprise))
 			}
 			for _, n := range s.nets {
-				for i, logit := range n.onDevice.Logits(n.in.tensors(scope)).Floats() {
+				s.in.fill(n.network, s.views)
+				for i, logit := range n.onDevice.Logits(s.in.tensors(scope)).Floats() {
 					part[i] = n.combine(logit, part[i])
 				}
 			}

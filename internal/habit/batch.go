@@ -2,11 +2,13 @@ package habit
 
 import (
 	"context"
+	"iter"
 	"runtime"
 	"sync"
 	"sync/atomic"
 
 	"lan/data"
+	"lan/internal/prefetch"
 )
 
 // A company's habits are far larger than the processor's cache, and rows in time
@@ -35,6 +37,29 @@ func InBatches(ctx context.Context, each func(context.Context, func([]data.Row) 
 	return use(batch)
 }
 
+// Ahead yields the numbers of some rows, and meanwhile has the next few brought
+// into the cache: they lie far apart. So may what belongs to each, which fetch is for.
+func Ahead(own []int32, rows []data.Row, fetch func(row int32)) iter.Seq[int32] {
+	return func(yield func(int32) bool) {
+		for k := -2; k < len(own); k++ {
+			if k+2 < len(own) {
+				prefetch.Value(&rows[own[k+2]])
+			}
+			if k >= -1 && k+1 < len(own) {
+				r := &rows[own[k+1]]
+				prefetch.Text(r.Object)
+				prefetch.Text(r.To)
+				if fetch != nil {
+					fetch(own[k+1])
+				}
+			}
+			if k >= 0 && !yield(own[k]) {
+				return
+			}
+		}
+	}
+}
+
 // ByUser calls visit once for each user in `owners`, which has one entry a row,
 // with the numbers of that user's rows in order. Nil entries are left out.
 // Different users are visited at the same time.
@@ -51,13 +76,17 @@ func ByUser[U any](owners []*U, visit func(user *U, rows []int32)) {
 		}
 		groups[group] = append(groups[group], int32(row))
 	}
+	Each(len(groups), func(i int) { visit(owners[groups[i][0]], groups[i]) })
+}
+
+// Each does so many jobs, on every core.
+func Each(jobs int, do func(job int)) {
 	var next atomic.Int64
 	var workers sync.WaitGroup
-	for range min(runtime.GOMAXPROCS(0), len(groups)) {
+	for range min(runtime.GOMAXPROCS(0), jobs) {
 		workers.Go(func() {
-			for group := next.Add(1); group <= int64(len(groups)); group = next.Add(1) {
-				rows := groups[group-1]
-				visit(owners[rows[0]], rows)
+			for job := next.Add(1); job <= int64(jobs); job = next.Add(1) {
+				do(int(job - 1))
 			}
 		})
 	}

@@ -106,7 +106,7 @@ func (s *Survey) Add(rows ...data.Row) {
 	}
 	ByUser(owners, func(u *User, own []int32) {
 		var scratch Observation
-		for _, i := range own {
+		for i := range Ahead(own, rows, nil) {
 			u.Observe(&s.blank, &rows[i], &scratch)
 			u.count(&s.blank, &scratch)
 			if rows[i].From != "" {

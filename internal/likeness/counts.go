@@ -104,8 +104,12 @@ func (u *User) count(c *company, who person, row *trace, o *Observation) {
 		t.Session = session{}
 	}
 	tokens := t.Wake.follow(row)
+	for _, thing := range [...]token{tokens.of(object)[0], tokens.of(step)[0]} { // which miss the cache, as the other facets seldom do
+		u.marksOf(thing).expect(thing)
+		c.places.expect(thing)
+	}
 	for f := range facets {
-		r.facets[f] = u.countFacet(c, who, tokens.of(f), t, late)
+		r.facets[f] = u.countFacet(c, who, tokens.of(f), t, late, o != nil)
 	}
 	m := &r.facets[object]
 	t.Rows, t.Slow, t.Fast, t.Clipped = t.Rows+1, t.Slow+m.slow, t.Fast+m.fast, t.Clipped+min(max(m.trusted, -2), 2)
@@ -119,41 +123,53 @@ func (u *User) count(c *company, who person, row *trace, o *Observation) {
 	}
 }
 
-func (u *User) countFacet(c *company, who person, things []token, t *today, late bool) (mean measures) {
+// countFacet takes only the measures that today's sums need, unless it is asked for all.
+func (u *User) countFacet(c *company, who person, things []token, t *today, late, all bool) (mean measures) {
 	if len(things) == 0 {
 		return mean
 	}
-	f, all := things[0].facet(), &u.All
+	f, total := things[0].facet(), &u.All
 	sums, share := &t.Facets[f], 1/float32(len(things))
 	weight := sqrt(share) // of a first use: one mail's recipients are not independent
+	add := func(mean *float32, x float32) float32 {
+		*mean += share * x
+		return x
+	}
 	for i, thing := range things {
-		m, norm := u.marksOf(thing).get(thing, u.Day), c.normOf(thing, who)
-		byRows := func(own, total float32) float32 {
-			return ln(norm.Rows * (total + priorRows) / (own + priorRows*norm.Rows))
+		m, norm := u.marksOf(thing).withNorm(thing, u.Day, c, who)
+		rows, fresh := add(&mean.trusted, norm.byRows(m.Trusted, total.Trusted)), m.Today == 0 || late
+		var days, slow, anyDays, fast float32
+		if fresh || all {
+			days = add(&mean.trustedDays, norm.byDays(m.TrustedDays, total.TrustedDays))
 		}
-		byDays := func(own, total float32) float32 {
-			return ln(norm.Days * (total + priorDays) / (own + priorDays*norm.Days))
+		if f == object || all {
+			slow = add(&mean.slow, norm.byRows(m.Slow, total.Slow))
 		}
-		add := func(mean *float32, x float32) float32 {
-			*mean += share * x
-			return x
+		if f == object {
+			anyDays, fast = add(&mean.days, norm.byDays(m.Days, total.Days)), add(&mean.fast, norm.byRows(m.Fast, total.Fast))
 		}
-		rows, days := add(&mean.trusted, byRows(m.Trusted, all.Trusted)), add(&mean.trustedDays, byDays(m.TrustedDays, all.TrustedDays))
-		slow := add(&mean.slow, byRows(m.Slow, all.Slow))
-		if i == 0 {
-			mean.least, mean.most = days, days
-		}
-		mean.least, mean.most = min(mean.least, days), max(mean.most, days)
-		fresh := m.Today == 0 || late
 		if fresh {
 			sums.Fresh, sums.Count = sums.Fresh+weight*days, sums.Count+weight
 		}
-		if f <= step {
+		if fresh && f == object {
+			t.FreshSlow, t.FreshFast = t.FreshSlow+weight*anyDays, t.FreshFast+weight*(fast-rows)
+			t.Foreign, t.Own = t.Foreign+weight*max(days, 0), t.Own+weight*max(-days, 0)
+			if t.Met += m.TrustedDays / (total.TrustedDays + 1); m.Trusted == 0 {
+				t.New += weight
+			}
+		}
+		if i == 0 || days < mean.least {
+			mean.least = days
+		}
+		if i == 0 || days > mean.most {
+			mean.most = days
+		}
+		if all && f <= step {
 			add(&mean.today, ln(1+m.Today))
 			add(&mean.company, ln(norm.Days))
 			add(&mean.history, ln(1+m.Days))
 		}
-		if f == object {
+		if all && f == object {
 			since := int32(100)
 			if m.Days > 0 {
 				since = min(max(u.Day-m.Last, 1), since)
@@ -162,17 +178,8 @@ func (u *User) countFacet(c *company, who person, things []token, t *today, late
 			}
 			add(&mean.since, ln(float32(since)))
 			add(&mean.users, ln(1+norm.Users))
-			add(&mean.medium, byRows(m.Medium, all.Medium))
+			add(&mean.medium, norm.byRows(m.Medium, total.Medium))
 			add(&mean.surprise, slow-ln(norm.Rows))
-			anyDays, fast := add(&mean.days, byDays(m.Days, all.Days)), add(&mean.fast, byRows(m.Fast, all.Fast))
-			if fresh {
-				t.FreshSlow, t.FreshFast = t.FreshSlow+weight*anyDays, t.FreshFast+weight*(fast-rows)
-				t.Foreign, t.Own = t.Foreign+weight*max(days, 0), t.Own+weight*max(-days, 0)
-				t.Met += m.TrustedDays / (all.TrustedDays + 1)
-			}
-			if fresh && m.Trusted == 0 {
-				t.New += weight
-			}
 		}
 		if late {
 			m.learn(u.Day-1, share, u.Before.trusted())
@@ -182,6 +189,14 @@ func (u *User) countFacet(c *company, who person, things []token, t *today, late
 	}
 	sums.Rows += mean.trusted
 	return mean
+}
+
+func (n norm) byRows(own, total float32) float32 {
+	return ln(n.Rows * (total + priorRows) / (own + priorRows*n.Rows))
+}
+
+func (n norm) byDays(own, total float32) float32 {
+	return ln(n.Days * (total + priorDays) / (own + priorDays*n.Days))
 }
 
 func sqrt(x float32) float32 { return float32(math.Sqrt(float64(x))) }

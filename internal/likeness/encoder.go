@@ -5,6 +5,8 @@ import (
 	"math"
 	"math/rand/v2"
 
+	"github.com/viterin/vek/vek32"
+
 	"lan/faissidx"
 	"lan/torch"
 )
@@ -30,29 +32,28 @@ const (
 // A vector stands for some tokens. Its length is 1, or 0 if none of them is known.
 type vector [width]float32
 
-// encode gives the direction of the sum of the known tokens' embeddings. Scoring
-// does this on the host, where the user's days and the index are.
-func (c *company) encode(things []token) (v vector) {
-	for _, t := range things {
-		if i := c.places.find(t); i >= 0 && i < len(c.embedding)/width {
-			for j, x := range (*vector)(c.embedding[i*width:]) {
-				v[j] += x
-			}
-		}
-	}
-	scale := 1 / max(sqrt(v.dot(&v)), 1e-12)
-	for i := range v {
-		v[i] *= scale
-	}
+func (v *vector) dot(u *vector) float32 { return vek32.Dot(v[:], u[:]) }
+
+// direction scales a sum to the length 1.
+func (v vector) direction() vector {
+	vek32.MulNumber_Inplace(v[:], 1/max(sqrt(v.dot(&v)), 1e-12))
 	return v
 }
 
-func (v *vector) dot(u *vector) float32 {
-	var a, b, c, d float32
-	for i := 0; i < width; i += 4 {
-		a, b, c, d = a+v[i]*u[i], b+v[i+1]*u[i+1], c+v[i+2]*u[i+2], d+v[i+3]*u[i+3]
+// encode gives the direction of the sum of the known tokens' embeddings. Scoring
+// does this on the host, where the user's days and the index are.
+func (c *company) encode(things []token) vector {
+	var sum vector
+	c.embed(&sum, things)
+	return sum.direction()
+}
+
+func (c *company) embed(sum *vector, things []token) {
+	for _, t := range things {
+		if i := c.places.find(t); i >= 0 && i < len(c.embedding)/width {
+			vek32.Add_Inplace(sum[:], c.embedding[i*width:][:width])
+		}
 	}
-	return a + b + c + d
 }
 
 // encodeAll is encode on the device: [B, U] memberships, [U, width] → [B, width].
@@ -185,7 +186,7 @@ func (l *lesson) draw() {
 	}
 }
 
-var poolOptions = faissidx.Options{M: 12, EfConstruction: 40, EfSearch: candidates}
+var poolOptions = faissidx.Options{M: 12, EfConstruction: 40, EfSearch: daysAUser + neighbours}
 
 // fillPool indexes some days of each user, evenly spread.
 func (c *company) fillPool(diaries []diary) error {

@@ -9,6 +9,7 @@ import (
 
 	"lan/data"
 	"lan/internal/habit"
+	"lan/internal/scaling"
 	"lan/torch"
 )
 
@@ -39,6 +40,7 @@ type Model struct {
 	Odds float32
 
 	weights map[string]torch.Array
+	scaling scaling.Rows // of the Inputs
 	company *company
 
 	// While it is being trained, a model judges each half of the training period

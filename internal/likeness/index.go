@@ -1,6 +1,10 @@
 package likeness
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"lan/internal/prefetch"
+)
 
 // An index lists tokens in their order of arrival, and finds a token's place.
 // Tokens are hashes already, so it probes by their own bits: a row makes a dozen
@@ -17,6 +21,13 @@ func (x *index) slot(t token) *int32 {
 		if place := x.slots[i]; place == 0 || x.tokens[place-1] == t {
 			return &x.slots[i]
 		}
+	}
+}
+
+// expect has a token's slot brought into the cache.
+func (x *index) expect(t token) {
+	if len(x.slots) > 0 {
+		prefetch.Value(&x.slots[int(t>>facetBits)&(len(x.slots)-1)])
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 
+	"lan/internal/scaling"
 	"lan/torch"
 )
 
@@ -78,22 +79,28 @@ func (m *Model) evidence(logits []float32) float32 {
 	return float32(most + math.Log(sum/all) - prior)
 }
 
-// An input is a signal as the judge reads it: standardised, within the range that training saw.
+// An input is a signal that the judge reads.
 type input struct {
-	Name                     string
-	Least, Most, Mean, Scale float32
+	Name string
+	scaling.Input
 
 	signal int
 }
 
-func (in *input) of(o *Observation) float32 {
-	x := o.signals[in.signal]
-	if x > in.Most {
-		x = in.Most
-	} else if inRange := x >= in.Least; !inRange {
-		x = in.Least
+func (m *Model) prepareScaling() {
+	m.scaling = scaling.NewRows(len(m.Inputs), func(i int) scaling.Input { return m.Inputs[i].Input })
+}
+
+// inputs appends a row's inputs, which are yet to be scaled.
+func (m *Model) inputs(to []float32, o *Observation) []float32 {
+	for i := range m.Inputs {
+		x := o.signals[m.Inputs[i].signal]
+		if math.IsNaN(float64(x)) { // from a damaged state
+			x = m.Inputs[i].Least
+		}
+		to = append(to, x)
 	}
-	return (x - in.Mean) * in.Scale
+	return to
 }
 
 // batch is rows for the judge, on the host.
@@ -103,46 +110,42 @@ type batch struct {
 	cosines, traits [2][]float32
 }
 
-func (b *batch) reset() {
-	b.rows, b.signals = 0, b.signals[:0]
+func (b *batch) fill(m *Model, rows int, row func(i int) *Observation) {
+	b.rows, b.signals = rows, b.signals[:0]
 	for i := range b.cosines {
 		b.cosines[i], b.traits[i] = b.cosines[i][:0], b.traits[i][:0]
 	}
-}
-
-func (b *batch) add(m *Model, o *Observation) {
-	b.rows++
-	for i := range m.Inputs {
-		b.signals = append(b.signals, m.Inputs[i].of(o))
-	}
-	for i := 0; m.Parts.Graph && i < len(b.cosines); i++ {
-		g := o.views[i].graph
-		if g == nil {
-			g = new(graph)
-		}
-		for node := range nodes {
-			b.cosines[i], b.traits[i] = append(b.cosines[i], g.cosines[node][:]...), append(b.traits[i], g.traits[node][:]...)
+	for k := range rows {
+		o := row(k)
+		b.signals = m.inputs(b.signals, o)
+		for i := 0; m.Parts.Graph && i < len(b.cosines); i++ {
+			g := o.views[i].graph
+			if g == nil {
+				g = new(graph)
+			}
+			for node := range nodes {
+				b.cosines[i], b.traits[i] = append(b.cosines[i], g.cosines[node][:]...), append(b.traits[i], g.traits[node][:]...)
+			}
 		}
 	}
+	m.scaling.Apply(b.signals)
 }
 
 func (m *Model) fitInputs(examples *[plots + 1][]example) {
-	for signal, name := range names {
-		if !m.Parts.reads(name) {
-			continue
-		}
-		in := input{Name: name, Least: math.MaxFloat32, Most: -math.MaxFloat32, signal: signal}
-		var n, sum, squares float64
-		for _, rows := range examples {
-			for i := range rows {
-				x := rows[i].signals[signal]
-				in.Least, in.Most = min(in.Least, x), max(in.Most, x)
-				n, sum, squares = n+1, sum+float64(x), squares+float64(x)*float64(x)
+	var moments [len(signals{})]scaling.Moments
+	for _, rows := range examples {
+		for i := range rows {
+			for signal, x := range &rows[i].signals {
+				moments[signal].Add(x)
 			}
 		}
-		in.Mean, in.Scale = float32(sum/n), float32(1/math.Sqrt(max(squares/n-sum*sum/n/n, 0.01)))
-		m.Inputs = append(m.Inputs, in)
 	}
+	for signal, name := range names {
+		if in := moments[signal].Input(0.01); m.Parts.reads(name) {
+			m.Inputs = append(m.Inputs, input{name, in, signal})
+		}
+	}
+	m.prepareScaling()
 }
 
 func (m *Model) learnJudge(ctx context.Context, rt *torch.Runtime, examples *[plots + 1][]example, steps int, random *rand.Rand) error {
@@ -185,11 +188,10 @@ func (m *Model) learnJudge(ctx context.Context, rt *torch.Runtime, examples *[pl
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		in.reset()
-		for row := range rows {
+		in.fill(m, rows, func(row int) *Observation {
 			from := examples[min(row/plotRows, int(ownRow))]
-			in.add(m, &from[random.IntN(len(from))].Observation)
-		}
+			return &from[random.IntN(len(from))].Observation
+		})
 		for i, x := range noise[random.IntN(len(in.signals)):][:len(in.signals)] {
 			in.signals[i] += x
 		}

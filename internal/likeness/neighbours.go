@@ -6,8 +6,7 @@ import (
 )
 
 const (
-	neighbours = 4                        // from the user's own days, and as many from colleagues'
-	candidates = 2*daysAUser + neighbours // enough to pass over the days of two people
+	neighbours = 4 // from the user's own days, and as many from colleagues'
 	nodes      = 1 + 2*neighbours
 )
 
@@ -26,8 +25,9 @@ type views struct {
 	vectors []vector // one for each of User.days
 
 	yesterday, today *view
-	covers           int   // so many tokens of today's bag
-	first            token // of those
+	covers           int    // so many tokens of today's bag
+	first            token  // of those
+	sum              vector // of their embeddings
 	rows             map[uint64]*view
 }
 
@@ -61,8 +61,12 @@ func (u *User) look(c *company, by onlooker, row *trace) (seen [len(viewNames)]*
 	// The day's view is renewed whenever its bag has grown by about a quarter.
 	coarse := max(bits.Len(uint(len(u.bag)))-3, 0)
 	if covers := len(u.bag) >> coarse << coarse; v.today == nil || covers != v.covers || u.bag[0] != v.first {
+		if v.today == nil || covers < v.covers || u.bag[0] != v.first {
+			v.covers, v.sum = 0, vector{}
+		}
+		c.embed(&v.sum, u.bag[v.covers:covers])
 		v.covers, v.first = covers, u.bag[0]
-		if v.today, err = u.retrieve(by, c.encode(u.bag[:covers]), len(u.days), -1); err != nil {
+		if v.today, err = u.retrieve(by, v.sum.direction(), len(u.days), -1); err != nil {
 			return seen, err
 		}
 	}
@@ -99,12 +103,16 @@ type search struct {
 	cosines []float32
 }
 
-func (p *pool) search(context vector, place int) (s *search, err error) {
+func (p *pool) search(context vector, by onlooker, place int) (s *search, err error) {
 	shared := place >= 0 && place < len(p.searches)
 	if shared {
 		if s = p.searches[place].Load(); s != nil {
 			return s, nil
 		}
+	}
+	candidates := daysAUser + neighbours // enough to pass over the user's own days
+	if shared || by.stranger != 0 {
+		candidates += daysAUser
 	}
 	s = new(search)
 	if s.ids, s.cosines, err = p.index.Search(context[:], candidates, 1); err == nil && shared {
@@ -124,16 +132,21 @@ func (u *User) retrieve(by onlooker, context vector, days, place int) (*view, er
 	var found, trusted int
 	var sum, soft, anySoft, nearest, recent float32
 	for i := range days {
-		n := neighbour{&u.views.vectors[i], context.dot(&u.views.vectors[i]), days - i}
-		weight := sharpened(n.cosine)
-		anySoft, nearest = anySoft+weight, max(nearest, n.cosine)
-		if n.age <= 3 {
-			recent = max(recent, n.cosine)
+		cosine := context.dot(&u.views.vectors[i])
+		weight := sharpened(cosine)
+		if anySoft += weight; cosine > nearest {
+			nearest = cosine
+		}
+		if days-i <= 3 {
+			recent = max(recent, cosine)
 		}
 		if !u.days[i].Trusted {
 			continue
 		}
-		sum, soft, trusted = sum+n.cosine, soft+weight, trusted+1
+		if sum, soft, trusted = sum+cosine, soft+weight, trusted+1; trusted > neighbours && cosine < own[neighbours-1].cosine {
+			continue
+		}
+		n := neighbour{&u.views.vectors[i], cosine, days - i}
 		for j := range own {
 			if own[j].vector == nil || n.cosine >= own[j].cosine {
 				if own[j], n = n, own[j]; n.vector == nil {
@@ -143,7 +156,7 @@ func (u *User) retrieve(by onlooker, context vector, days, place int) (*view, er
 		}
 	}
 	if pool := &u.views.company.pool; pool.index != nil {
-		s, err := pool.search(context, place)
+		s, err := pool.search(context, by, place)
 		if err != nil {
 			return nil, err
 		}

@@ -2,6 +2,7 @@ package likeness
 
 import (
 	"lan/data"
+	"lan/internal/prefetch"
 	"lan/torch"
 )
 
@@ -77,10 +78,10 @@ func (s *Scorer) Score(rows int, row func(i int) *Observation) ([]float32, error
 	for first := 0; first < rows; first += chunk {
 		part := scores[first:min(first+chunk, rows)]
 		err := s.rt.Run(func(scope *torch.Scope) {
-			s.in.reset()
-			for i := range part {
-				s.in.add(s.Model, row(first+i))
-			}
+			s.in.fill(s.Model, len(part), func(i int) *Observation {
+				prefetch.Value(row(min(first+i+2, rows-1)))
+				return row(first + i)
+			})
 			logits := s.judge.logits(scope, &s.in).Floats()
 			for i := range part {
 				if part[i] = s.evidence(logits[i*int(plots):]); row(first+i).facts.known < leastHistory {

@@ -120,6 +120,7 @@ func (m *Model) read(r *safefile.Reader) error {
 	if err := m.check(); err != nil {
 		return err
 	}
+	m.prepareScaling()
 	vectors := m.weights[poolName].Values
 	c.embedding = m.weights[embeddingName].Values
 	delete(m.weights, embeddingName)

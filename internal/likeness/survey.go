@@ -73,7 +73,7 @@ func (s *survey) add(rows []data.Row, skip func(row int) bool) {
 	s.seen += len(rows)
 	bags := s.bagsEach()
 	habit.ByUser(owners, func(m *member, own []int32) {
-		for _, i := range own {
+		for i := range habit.Ahead(own, rows, nil) {
 			if cap(m.room) < maxThings {
 				m.room = make([]token, 0, 8*maxThings)
 			}

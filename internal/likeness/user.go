@@ -88,10 +88,32 @@ func (m *mark) learn(day int32, rows float32, trusted bool) {
 type marks struct {
 	index
 	marks []mark
+
+	// The colleagues' use of each token, once it has been asked for. It is not stored.
+	norms   []norm
+	normsOf *company
 }
 
 // get finds or adds a mark, which is valid until the next get.
-func (t *marks) get(key token, day int32) *mark {
+func (t *marks) get(key token, day int32) *mark { return &t.marks[t.place(key, day)] }
+
+// withNorm is get, with what the company knows of the token. That spares most
+// look-ups in the company's far larger table, each of which would miss the cache.
+func (t *marks) withNorm(key token, day int32, c *company, who person) (*mark, norm) {
+	i := t.place(key, day)
+	if t.normsOf != c {
+		t.norms, t.normsOf = t.norms[:0], c
+	}
+	for len(t.norms) <= i {
+		t.norms = append(t.norms, norm{})
+	}
+	if t.norms[i].Rows == 0 {
+		t.norms[i] = c.normOf(key, who)
+	}
+	return &t.marks[i], t.norms[i]
+}
+
+func (t *marks) place(key token, day int32) int {
 	i := t.find(key)
 	if i < 0 {
 		if len(t.marks) == maxMarks {
@@ -100,7 +122,7 @@ func (t *marks) get(key token, day int32) *mark {
 		i, t.marks = t.add(key), append(t.marks, mark{Day: day})
 	}
 	t.marks[i].advance(day)
-	return &t.marks[i]
+	return i
 }
 
 // forget drops the quarter that has been used on the fewest days of late, the older first.
@@ -116,7 +138,7 @@ func (t *marks) forget(day int32) {
 			t.tokens[kept], t.marks[kept], kept = t.tokens[i], t.marks[i], kept+1
 		}
 	}
-	t.tokens, t.marks, t.slots = t.tokens[:kept], t.marks[:kept], nil
+	t.tokens, t.marks, t.slots, t.norms = t.tokens[:kept], t.marks[:kept], nil, t.norms[:0]
 	t.prepare()
 }
 

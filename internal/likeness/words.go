@@ -73,12 +73,13 @@ func causeOf(signal string) cause {
 // with what its cause adds to the likeliest plot's verdict.
 func (m *Model) Explain(o *Observation) (reasons []string) {
 	var effects, best [causes]float32
-	weights, most := m.weights["direct.weight"].Values, math.Inf(-1)
+	weights, inputs, most := m.weights["direct.weight"].Values, m.inputs(nil, o), math.Inf(-1)
+	m.scaling.Apply(inputs)
 	for p, share := range m.Shares {
 		effects = [causes]float32{}
 		verdict := math.Log(share) + float64(m.weights["direct.bias"].Values[p])
 		for i := range m.Inputs {
-			effect := weights[p*len(m.Inputs)+i] * m.Inputs[i].of(o)
+			effect := weights[p*len(m.Inputs)+i] * inputs[i]
 			effects[causeOf(m.Inputs[i].Name)] += effect
 			verdict += float64(effect)
 		}

@@ -66,13 +66,13 @@ func scoreADay(rt *torch.Runtime, m *modelfile.Model) ([]float32, error) {
 	defer scorer.Close()
 	var user habit.User
 	var all crowd.Crowd
-	observations, surprises := make([]detector.Observation, len(rows)), make([]float32, len(rows))
+	observations, surprises := make([]habit.Observation, len(rows)), make([]float32, len(rows))
 	for i := range rows {
-		scorer.Observe(&user, &rows[i], &observations[i])
-		scorer.Compare(&all, &user, &rows[i], &observations[i])
+		user.Observe(m.Detector.Company, &rows[i], &observations[i])
+		user.Compare(m.Detector.Company, &all, rows[i].User, &observations[i])
 		surprises[i] = predictions[i].Surprise
 	}
-	scores, err := scorer.Score(observations, surprises)
+	scores, err := scorer.Score(len(rows), func(i int) *habit.Observation { return &observations[i] }, surprises)
 	return append(surprises, scores...), err
 }
 

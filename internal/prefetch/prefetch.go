@@ -1,4 +1,5 @@
-// Package prefetch produces chunks on another goroutine while the last ones are used.
+// Package prefetch gets things before they are needed: chunks on another
+// goroutine while the last ones are used, and memory into the cache.
 package prefetch
 
 import "context"

@@ -2,31 +2,30 @@ package score
 
 import (
 	"context"
+	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 
 	"lan/data"
+	"lan/internal/calibration"
 	"lan/internal/cases"
 	"lan/internal/crowd"
-	"lan/internal/predict"
+	"lan/internal/prefetch"
 	"lan/internal/scorefile"
 	"lan/internal/userstate"
 )
 
-// A chunk ends at either limit. Large ones let LAN share the work on common
-// prefixes; chunksInFlight of them, one for each stage, bound the memory.
 const (
-	chunkRows      = 1 << 17
-	chunkContexts  = 1 << 15
-	chunksInFlight = 3
+	stages = 4 // each has a chunk in hand, which bounds the memory
 
-	judgeRows = 4096 // at a time, so that the head's tensors stay in the cache
+	judgeRows = 512 // at a time, so that they stay in the cache
 )
 
 // Rows visits rows in time order, as data.Logs.Each does.
 type Rows func(ctx context.Context, visit func([]data.Row) error) error
 
 // Options adjusts a batch run. The zero value scores every row from a blank state.
+// Its functions are called one at a time.
 type Options struct {
 	// From is the time of the first row to score. Earlier rows only warm
 	// sessions and habits. Zero means that there are none.
@@ -52,6 +51,8 @@ type Options struct {
 	Drift func(warning string)
 }
 
+func (o *Options) warms(time int64) bool { return o.From != 0 && time < o.From }
+
 // Totals accounts for every row of a run.
 type Totals struct {
 	Scored, Warmed  int64 // together, the rows that were counted
@@ -64,133 +65,165 @@ type Totals struct {
 
 // chunk is rows on their way through the stages.
 type chunk struct {
-	rows     []filed
-	seen     []measured // one a row
-	place    []int32    // each row's in contexts; unscored for a row before From
-	contexts []data.Context
-	places   map[activity]int32
-
-	predicted []predict.Prediction // one a context
+	entries []entry  // as they were read
+	due     []*entry // for a score, in the order in which they are emitted
+	last    bool
 }
-
-const unscored = -1
 
 // Run emits one record for each row, in the rows' order; under a post-hoc model,
 // in the order in which their logon sessions close. The record is reused.
-// Filing, LAN, and judging with emitting run side by side.
+//
+// Four stages run side by side. Those that cost most, the first and third, use every core.
 func (e *Engine) Run(ctx context.Context, rows Rows, o Options, emit func(*scorefile.Record) error) (Totals, error) {
-	free := make(chan *chunk, chunksInFlight)
-	for range chunksInFlight {
-		free <- &chunk{places: map[activity]int32{}}
+	if o.Crowd == nil {
+		o.Crowd = new(crowd.Crowd)
 	}
-	toScore, toEmit := make(chan *chunk, chunksInFlight), make(chan *chunk, chunksInFlight)
 	var totals Totals // each field belongs to one stage
-	stages, ctx := errgroup.WithContext(ctx)
-	stages.Go(func() error {
-		defer close(toScore)
-		return newIntake(e, o, &totals, free, toScore).run(ctx, rows)
-	})
-	stages.Go(func() (err error) {
-		defer close(toEmit)
-		for c := range toScore {
-			if err := ctx.Err(); err != nil {
-				return err
-			}
-			if e.predictor != nil {
-				if c.predicted, err = e.predictor.Predict(c.contexts); err != nil {
+	group, ctx := errgroup.WithContext(ctx)
+	stage := func(in <-chan *chunk, take func(*chunk) error) <-chan *chunk {
+		out := make(chan *chunk, stages+1)
+		group.Go(func() error {
+			defer close(out)
+			for c := range in {
+				if err := ctx.Err(); err != nil {
 					return err
 				}
-			}
-			toEmit <- c
-		}
-		return nil
-	})
-	stages.Go(func() error {
-		watch := func(*filed) {}
-		if o.Drift != nil {
-			monitor := e.NewMonitor()
-			warn := func(warning string) {
-				if warning != "" {
-					o.Drift(warning)
+				if err := take(c); err != nil {
+					return err
 				}
+				out <- c
 			}
-			watch = func(f *filed) { warn(monitor.Add(f.User, f.Source, f.Score, f.Alert, f.unknown)) }
-			defer func() { warn(monitor.Finish()) }()
+			return nil
+		})
+		return out
+	}
+	free, observed := make(chan *chunk, stages), make(chan *chunk, stages+1)
+	for range stages {
+		free <- new(chunk)
+	}
+	group.Go(func() error {
+		defer close(observed)
+		err := newIntake(e, o, &totals).run(ctx, rows, free, observed)
+		if err == nil {
+			observed <- &chunk{last: true}
 		}
-		for c := range toEmit {
-			if err := e.judgeChunk(c); err != nil {
+		return err
+	})
+	compared := stage(observed, (&order{Engine: e, Options: o, waiting: map[*data.Session]*waitingRows{}}).take)
+	judged := stage(compared, e.judgeChunk)
+	group.Go(func() error {
+		out := outlet{e, o, &totals, e.NewMonitor(), emit}
+		defer func() { out.warn(out.monitor.Finish()) }()
+		for c := range judged {
+			if err := out.take(c); err != nil || c.last {
 				return err
 			}
-			if err := e.emitChunk(c, o.Users != nil, &totals, watch, emit); err != nil {
-				return err
-			}
-			clear(c.places)
-			c.rows, c.seen, c.place, c.contexts = c.rows[:0], c.seen[:0], c.place[:0], c.contexts[:0]
+			clear(c.due)
+			c.due = c.due[:0]
 			free <- c
 		}
 		return nil
 	})
-	err := stages.Wait()
+	err := group.Wait()
 	return totals, err
 }
 
 func (e *Engine) judgeChunk(c *chunk) error {
-	predictions := make([]predict.Prediction, 0, judgeRows)
-	for start := 0; start < len(c.rows); {
-		if c.place[start] == unscored {
-			start++
-			continue
-		}
-		end := start
-		for predictions = predictions[:0]; end < len(c.rows) && end-start < judgeRows && c.place[end] != unscored; end++ {
-			if e.predictor != nil {
-				predictions = append(predictions, c.predicted[c.place[end]])
-			}
-		}
-		if err := e.judge(c.rows[start:end], c.seen[start:end], predictions); err != nil {
-			return err
-		}
-		start = end
+	if err := e.predictAll(c.due); err != nil {
+		return err
 	}
-	return nil
+	var next atomic.Int64
+	var group errgroup.Group
+	for _, j := range e.judges {
+		group.Go(func() (err error) {
+			for first := 0; err == nil; {
+				if first = int(next.Add(judgeRows)) - judgeRows; first >= len(c.due) {
+					break
+				}
+				err = j.judge(c.due[first:min(first+judgeRows, len(c.due))])
+			}
+			return err
+		})
+	}
+	return group.Wait()
 }
 
-func (e *Engine) emitChunk(c *chunk, remember bool, totals *Totals, watch func(*filed), emit func(*scorefile.Record) error) error {
-	for i := range c.rows {
-		row := &c.rows[i]
-		scored := c.place[i] != unscored
-		if remember {
-			var verdict userstate.Verdict
-			if scored {
-				verdict = e.verdict(row)
-			}
-			row.user.Recent.Remember(&data.Row{Source: row.Source, ID: row.ID, Time: row.Time}, &verdict)
+// predictAll asks the paper's model once for each activity. Folded rows share one.
+func (e *Engine) predictAll(rows []*entry) error {
+	if e.predictor == nil {
+		return nil
+	}
+	var contexts []data.Context
+	places, placeOf := make([]int, len(rows)), map[activity]int{}
+	for i, row := range rows {
+		place, asked := placeOf[row.activity]
+		if !asked {
+			place, placeOf[row.activity] = len(contexts), len(contexts)
+			contexts = append(contexts, data.Context{Codes: row.codes, At: row.at})
 		}
-		if !scored {
-			continue
+		places[i] = place
+	}
+	predicted, err := e.predictor.Predict(contexts)
+	for i := 0; err == nil && i < len(rows); i++ {
+		rows[i].predicted = predicted[places[i]]
+	}
+	return err
+}
+
+// outlet is a batch run's last stage. It keeps the accounts, and passes on the records.
+type outlet struct {
+	*Engine
+	Options
+	totals  *Totals
+	monitor *calibration.Monitor
+	emit    func(*scorefile.Record) error
+}
+
+func (o *outlet) take(c *chunk) error {
+	for i := range c.entries {
+		switch row := &c.entries[i]; {
+		case row.user == nil:
+		case o.warms(row.Time):
+			o.totals.Warmed++
+			o.remember(row, userstate.Verdict{})
+		case o.Notice != nil && row.notice != "":
+			o.Notice(row.notice)
 		}
-		totals.Scored++
-		totals.Cases.Add(e.rules, &row.user.Cases, &row.Record)
-		watch(row)
+	}
+	for i, row := range c.due {
+		if i+2 < len(c.due) {
+			prefetch.Value(&c.due[i+2].filed)
+		}
+		o.remember(row, o.verdict(row))
+		o.totals.Scored++
+		o.totals.Cases.Add(o.rules, &row.user.Cases, &row.Record)
+		if o.Drift != nil {
+			o.warn(o.monitor.Add(row.User, row.Source, row.Score, row.Alert, row.unknown))
+		}
 		if row.Alert {
-			totals.Alerts++
+			o.totals.Alerts++
 		}
 		if row.unknown {
-			totals.Unknown.Add(row.Source, row.Activity)
+			o.totals.Unknown.Add(row.Source, row.Activity)
 		}
-		if err := emit(&row.Record); err != nil {
+		if err := o.emit(&row.Record); err != nil {
 			return err
 		}
+	}
+	if o.Progress != nil {
+		o.Progress(len(c.entries))
 	}
 	return nil
 }
 
-// extend lengthens a slice by one element, which is not cleared, and points to that.
-func extend[T any](s *[]T) *T {
-	if len(*s) == cap(*s) {
-		// Doubling meets chunkRows exactly. append's smaller steps overshoot it, and leave much garbage.
-		*s = append(make([]T, 0, max(2*len(*s), 1)), *s...)
+func (o *outlet) remember(row *entry, v userstate.Verdict) {
+	if o.Users != nil {
+		row.user.Recent.Remember(&data.Row{Source: row.Source, ID: row.ID, Time: row.Time}, &v)
 	}
-	*s = (*s)[:len(*s)+1]
-	return &(*s)[len(*s)-1]
+}
+
+func (o *outlet) warn(warning string) {
+	if warning != "" && o.Drift != nil {
+		o.Drift(warning)
+	}
 }

@@ -10,7 +10,7 @@ import (
 	"lan/internal/calibration"
 	"lan/internal/cases"
 	"lan/internal/crowd"
-	"lan/internal/detector"
+	"lan/internal/habit"
 	"lan/internal/likeness"
 	"lan/internal/modelfile"
 	"lan/internal/predict"
@@ -23,10 +23,8 @@ import (
 type Engine struct {
 	model *modelfile.Model
 
-	// Each is nil if the model lacks that part.
-	predictor *predict.Predictor
-	habits    *detector.Scorer
-	likeness  *likeness.Scorer
+	predictor *predict.Predictor // nil without the paper's model
+	judges    []*judge           // one for each thread
 
 	takeoverOdds float32 // the logarithm of likeness's weight beside habits
 
@@ -45,11 +43,11 @@ func NewEngine(rt *torch.Runtime, model *modelfile.Model, alertRate float64) (e 
 	if model.Weights != nil {
 		e.predictor, err = predict.New(rt, model)
 	}
-	if err == nil && model.Detector != nil {
-		e.habits, err = detector.NewScorer(rt, model.Detector)
+	for err == nil && len(e.judges) < rt.Threads() {
+		j := &judge{Engine: e}
+		e.judges, err = append(e.judges, j), j.open(rt)
 	}
-	if err == nil && model.Likeness != nil {
-		e.likeness, err = likeness.NewScorer(rt, model.Likeness)
+	if model.Likeness != nil {
 		e.takeoverOdds = model.Likeness.Odds
 		if d := model.Detector; d != nil && d.Labelled != nil { // to which a takeover is a new kind of misuse
 			e.takeoverOdds += float32(math.Log(d.Labelled.Unseen / float64(d.Labelled.Insiders)))
@@ -78,11 +76,8 @@ func (e *Engine) Close() {
 	if e.predictor != nil {
 		e.predictor.Close()
 	}
-	if e.habits != nil {
-		e.habits.Close()
-	}
-	if e.likeness != nil {
-		e.likeness.Close()
+	for _, j := range e.judges {
+		j.close()
 	}
 }
 
@@ -103,72 +98,73 @@ type activity struct {
 	at      int
 }
 
-// filed is a row that has been counted and awaits its score.
+// entry is a row that has been counted and awaits its score.
+type entry struct {
+	filed
+
+	// As each part of the model saw it.
+	habits   habit.Observation
+	likeness likeness.Observation
+}
+
 type filed struct {
 	scorefile.Record
 	activity
 	user                  *userstate.User
 	folded, unknown, late bool
+	notice                string
+	err                   error
+
+	codes     []data.Code     // of its session, which another goroutine may be adding to
+	closed    []*data.Session // that it ended
+	predicted predict.Prediction
 }
 
-// measured is a row as each part of the model saw it.
-type measured struct {
-	habits   detector.Observation
-	likeness likeness.Observation
-	err      error
-}
-
-// file counts a row into its user's past, the crowd and its logon session. Its
-// three steps are the only places where those change.
-func (e *Engine) file(c *crowd.Crowd, u *userstate.User, r *data.Row, scored bool, closed func(*data.Session), f *filed, seen *measured) {
-	e.observe(u, r, scored, seen)
-	e.compare(c, u, r, seen)
-	e.enter(u, r, closed, f)
-}
-
-// observe may run for different users at once. It retrieves neighbours only for a row that is to be scored.
-func (e *Engine) observe(u *userstate.User, r *data.Row, scored bool, seen *measured) {
-	if e.habits != nil {
-		e.habits.Observe(&u.Habits, r, &seen.habits)
-	}
-	if e.likeness != nil {
-		seen.err = e.likeness.Observe(&u.Likeness, r, scored, &seen.likeness)
-	}
-}
-
-func (e *Engine) compare(c *crowd.Crowd, u *userstate.User, r *data.Row, seen *measured) {
-	if e.habits != nil {
-		e.habits.Compare(c, &u.Habits, r, &seen.habits)
-	}
-}
-
-func (e *Engine) enter(u *userstate.User, r *data.Row, closed func(*data.Session), f *filed) {
+// observe counts a row into its user's past and its logon session. It may run for
+// different users at once, and retrieves neighbours only for a row that is to be scored.
+func (e *Engine) observe(u *userstate.User, r *data.Row, scored bool, row *entry) {
+	var closed []*data.Session
 	code, known := e.model.Vocabulary.Code(r)
-	session, at, folded := u.Sessions.Add(r, code, e.model.Settings.Sessions, closed)
+	session, at, folded := u.Sessions.Add(r, code, e.model.Settings.Sessions, func(s *data.Session) { closed = append(closed, s) })
 	u.Rows++
-	*f = filed{
+	row.filed = filed{
 		Record: scorefile.Record{
 			Source: r.Source, ID: r.ID, Time: r.Time, User: r.User, PC: r.PC, Activity: r.Activity,
 			Session: session.Start,
 		},
-		activity: activity{session, at}, user: u, folded: folded, unknown: !known,
+		activity: activity{session, at}, user: u, folded: folded, unknown: !known, codes: session.Codes, closed: closed,
+	}
+	if d := e.model.Detector; d != nil {
+		u.Habits.Observe(d.Company, r, &row.habits)
+	}
+	if l := e.model.Likeness; l != nil {
+		row.err = l.Observe(&u.Likeness, r, scored, &row.likeness)
+	}
+}
+
+// compare counts an observed row into the crowd. It takes all users' rows in their order.
+func (e *Engine) compare(c *crowd.Crowd, row *entry) {
+	if d := e.model.Detector; d != nil {
+		row.user.Habits.Compare(d.Company, c, row.User, &row.habits)
+		row.notice = row.habits.Notice
 	}
 }
 
 // Recount brings a stored user and crowd up to date with a row that was scored before.
-func (e *Engine) Recount(c *crowd.Crowd, u *userstate.User, entry *userstate.Entry) {
-	var f filed
-	e.file(c, u, &entry.Row, false, nil, &f, new(measured))
-	u.Recent.Remember(&entry.Row, &entry.Verdict)
-	if v := &entry.Verdict; v.Scored() {
-		f.Score, f.Alert, f.Reasons = v.Score, v.Alert, v.Reasons
-		u.Cases.Add(e.rules, &f.Record)
+func (e *Engine) Recount(c *crowd.Crowd, u *userstate.User, stored *userstate.Entry) {
+	var row entry
+	e.observe(u, &stored.Row, false, &row)
+	e.compare(c, &row)
+	u.Recent.Remember(&stored.Row, &stored.Verdict)
+	if v := &stored.Verdict; v.Scored() {
+		row.Score, row.Alert, row.Reasons = v.Score, v.Alert, v.Reasons
+		u.Cases.Add(e.rules, &row.Record)
 	}
 }
 
 // verdict is what is remembered of a scored row.
-func (e *Engine) verdict(f *filed) userstate.Verdict {
-	return userstate.Verdict{Score: f.Score, Surprise: f.Surprise, Session: f.Session, Note: userstate.Note{
-		Model: e.Version(), Alert: f.Alert, Late: f.late, Expected: f.Expected, Reasons: f.Reasons,
+func (e *Engine) verdict(row *entry) userstate.Verdict {
+	return userstate.Verdict{Score: row.Score, Surprise: row.Surprise, Session: row.Session, Note: userstate.Note{
+		Model: e.Version(), Alert: row.Alert, Late: row.late, Expected: row.Expected, Reasons: row.Reasons,
 	}}
 }

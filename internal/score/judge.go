@@ -3,48 +3,75 @@ package score
 import (
 	"fmt"
 	"math"
-	"slices"
 
 	"lan/internal/detector"
+	"lan/internal/habit"
 	"lan/internal/likeness"
-	"lan/internal/predict"
+	"lan/torch"
 )
 
-// judge fills in each row's score, and each alert's reasons. The slices run in
-// step, but there are no predictions without the paper's model.
-func (e *Engine) judge(rows []filed, seen []measured, predictions []predict.Prediction) (err error) {
+// judge scores counted rows, on one goroutine at a time.
+type judge struct {
+	*Engine
+
+	// Each is nil if the model lacks that part.
+	habits   *detector.Scorer
+	likeness *likeness.Scorer
+}
+
+func (j *judge) open(rt *torch.Runtime) (err error) {
+	if j.model.Detector != nil {
+		j.habits, err = detector.NewScorer(rt, j.model.Detector)
+	}
+	if err == nil && j.model.Likeness != nil {
+		j.likeness, err = likeness.NewScorer(rt, j.model.Likeness)
+	}
+	return err
+}
+
+func (j *judge) close() {
+	if j.habits != nil {
+		j.habits.Close()
+	}
+	if j.likeness != nil {
+		j.likeness.Close()
+	}
+}
+
+// judge fills in each row's score, and each alert's reasons.
+func (j *judge) judge(rows []*entry) (err error) {
 	surprises := make([]float32, len(rows))
-	for i := range rows {
-		if seen[i].err != nil {
-			return seen[i].err
+	for i, row := range rows {
+		if row.err != nil {
+			return row.err
 		}
-		if surprises[i] = seen[i].likeness.Surprise; e.predictor != nil {
-			surprises[i] = predictions[i].Surprise
+		if surprises[i] = row.likeness.Surprise; j.predictor != nil {
+			surprises[i] = row.predicted.Surprise
 		}
 	}
 	own, others := surprises, []float32(nil)
-	if e.habits != nil {
-		if own, err = e.habits.ScoreEach(len(rows), func(i int) *detector.Observation { return &seen[i].habits }, surprises); err != nil {
+	if j.habits != nil {
+		if own, err = j.habits.Score(len(rows), func(i int) *habit.Observation { return &rows[i].habits }, surprises); err != nil {
 			return err
 		}
 	}
-	if e.likeness != nil {
-		if others, err = e.likeness.Score(len(rows), func(i int) *likeness.Observation { return &seen[i].likeness }); err != nil {
+	if j.likeness != nil {
+		if others, err = j.likeness.Score(len(rows), func(i int) *likeness.Observation { return &rows[i].likeness }); err != nil {
 			return err
 		}
 	}
 	var alerts []alert
-	for i := range rows {
-		row, a := &rows[i], alert{row: i}
+	for i, row := range rows {
+		a := alert{entry: row}
 		row.Score = own[i]
 		switch {
-		case others == nil || seen[i].habits.Together: // what everybody takes up is nobody's takeover
-		case e.habits == nil:
+		case others == nil || row.habits.Together: // what everybody takes up is nobody's takeover
+		case j.habits == nil:
 			row.Score, a.takeover = others[i], 1
 		default:
-			row.Score, a.takeover = either(own[i], tempered(others[i])+e.takeoverOdds)
+			row.Score, a.takeover = either(own[i], tempered(others[i])+j.takeoverOdds)
 		}
-		row.Surprise, row.Alert = surprises[i], row.Score > e.threshold
+		row.Surprise, row.Alert = surprises[i], row.Score > j.threshold
 		if sum := float64(row.Score) + float64(row.Surprise); math.IsNaN(sum) || math.IsInf(sum, 0) {
 			return fmt.Errorf("row %q of %q has score %v and surprise %v: the model is broken, so train it again",
 				row.ID, row.Source, row.Score, row.Surprise)
@@ -53,7 +80,7 @@ func (e *Engine) judge(rows []filed, seen []measured, predictions []predict.Pred
 			alerts = append(alerts, a)
 		}
 	}
-	return e.explain(alerts, rows, seen, predictions)
+	return j.explain(alerts)
 }
 
 // tempered flattens a log likelihood ratio beyond what rehearsals can vouch for.
@@ -70,71 +97,4 @@ func tempered(ratio float32) float32 {
 func either(a, b float32) (sum float32, share float64) {
 	difference := float64(b - a)
 	return max(a, b) + float32(math.Log1p(math.Exp(-math.Abs(difference)))), 1 / (1 + math.Exp(-difference))
-}
-
-type alert struct {
-	row      int
-	takeover float64 // likeness's share of the evidence
-}
-
-const (
-	maxReasons = 3
-	minorShare = 0.1 // a part with less of the evidence gives no reasons
-)
-
-// explain gives each alert its strongest signals, and what was expected of the user.
-func (e *Engine) explain(alerts []alert, rows []filed, seen []measured, predictions []predict.Prediction) (err error) {
-	reasons := make([][]string, len(alerts))
-	if e.habits != nil && len(alerts) > 0 {
-		observations, surprises := make([]detector.Observation, len(alerts)), make([]float32, len(alerts))
-		for k, a := range alerts {
-			observations[k], surprises[k] = seen[a.row].habits, rows[a.row].Surprise
-		}
-		if reasons, err = e.habits.Explain(observations, surprises); err != nil {
-			return err
-		}
-	}
-	for k, a := range alerts {
-		row, o := &rows[a.row], &seen[a.row].likeness
-		row.Reasons, row.Expected = reasons[k], o.Nearest()
-		if a.takeover >= minorShare {
-			row.Reasons = slices.DeleteFunc(row.Reasons, func(reason string) bool { return reason == detector.NoReason })
-			switch foreign := e.likeness.Explain(o); {
-			case len(foreign) == 0 && len(row.Reasons) == 0:
-				row.Reasons = []string{"many small things are more like a colleague than like this user"}
-			case len(foreign) > 0 && a.takeover > 1-minorShare:
-				row.Reasons = foreign
-			case a.takeover > 0.5:
-				row.Reasons = append(foreign[:min(len(foreign), maxReasons-1)], row.Reasons...)
-			default:
-				row.Reasons = append(row.Reasons[:min(len(row.Reasons), maxReasons-1)], foreign...)
-			}
-			row.Reasons = row.Reasons[:min(len(row.Reasons), maxReasons)]
-		}
-		if row.unknown {
-			row.Reasons = append(row.Reasons, "a type of activity that the model never saw")
-		}
-		if e.predictor == nil {
-			continue
-		}
-		p, nearest := predictions[a.row], row.Expected
-		if row.Expected = e.model.Vocabulary.Describe(p.Expected); len(row.Reasons) == 0 {
-			row.Reasons = append(row.Reasons, fmt.Sprintf("LAN gave this activity %s here, and %s to %s",
-				percent(math.Exp(-float64(p.Surprise))), percent(float64(p.Probability)), row.Expected))
-		}
-		if nearest != "" {
-			row.Expected += "; " + nearest
-		}
-	}
-	return nil
-}
-
-func percent(probability float64) string {
-	switch {
-	case probability >= 0.0995:
-		return fmt.Sprintf("%.0f%%", 100*probability)
-	case probability >= 1e-6:
-		return fmt.Sprintf("%.2g%%", 100*probability)
-	}
-	return "under 0.0001%"
 }

@@ -78,17 +78,15 @@ func NewLive(e *Engine) (*Live, error) {
 // the users are half updated and must be dropped.
 func (l *Live) Score(users []*userstate.User, rows []data.Row) ([]Answer, error) {
 	answers := make([]Answer, len(rows))
-	fresh, seen := make([]filed, 0, len(rows)), make([]measured, 0, len(rows))
-	var closed []*data.Session
-	onClose := func(s *data.Session) { closed = append(closed, s) }
+	entries, fresh := make([]entry, len(rows)), make([]*entry, 0, len(rows))
 	repeats := false
 	for i, u := range users {
 		a := &answers[i]
 		if a.Standing, a.Verdict = u.Recent.Recall(&rows[i]); a.Counted() {
-			f := extend(&fresh)
-			l.file(l.Crowd, u, &rows[i], true, onClose, f, extend(&seen))
-			a.Notice = seen[len(seen)-1].habits.Notice
-			f.late = a.Standing == userstate.Late
+			row := &entries[i]
+			l.observe(u, &rows[i], true, row)
+			l.compare(l.Crowd, row)
+			fresh, a.Notice, row.late = append(fresh, row), row.notice, a.Standing == userstate.Late
 			u.Recent.Remember(&rows[i], &a.Verdict) // unscored as yet, so that a repeat in this call is recognised
 		} else {
 			repeats = true
@@ -97,24 +95,25 @@ func (l *Live) Score(users []*userstate.User, rows []data.Row) ([]Answer, error)
 	if len(fresh) == 0 {
 		return answers, nil
 	}
-	predictions, err := l.predict(fresh)
-	for _, session := range closed {
-		l.cool(session)
+	err := l.predict(fresh)
+	for _, row := range fresh {
+		for _, session := range row.closed {
+			l.cool(session)
+		}
 	}
 	if err != nil {
 		return nil, err
 	}
-	if err := l.judge(fresh, seen, predictions); err != nil {
+	if err := l.judges[0].judge(fresh); err != nil {
 		return nil, err
 	}
 	for i, u := range users {
-		if a := &answers[i]; a.Counted() {
-			a.Verdict, a.Folded, a.Unknown = l.verdict(&fresh[0]), fresh[0].folded, fresh[0].unknown
+		if a, row := &answers[i], &entries[i]; a.Counted() {
+			a.Verdict, a.Folded, a.Unknown = l.verdict(row), row.folded, row.unknown
 			u.Recent.Remember(&rows[i], &a.Verdict)
-			if a.Outcome = u.Cases.Add(l.rules, &fresh[0].Record); a.Outcome.News() {
+			if a.Outcome = u.Cases.Add(l.rules, &row.Record); a.Outcome.News() {
 				a.Case = new(u.Cases.Case())
 			}
-			fresh = fresh[1:]
 		}
 	}
 	if repeats {
@@ -142,9 +141,9 @@ func answerRepeats(answers []Answer, rows []data.Row) {
 }
 
 // predict gives each row its activity's prediction, asking LAN once an activity.
-func (l *Live) predict(rows []filed) ([]predict.Prediction, error) {
+func (l *Live) predict(rows []*entry) error {
 	if l.predictor == nil {
-		return nil, nil
+		return nil
 	}
 	var sessions []*data.Session
 	var contexts []data.Context
@@ -168,18 +167,17 @@ func (l *Live) predict(rows []filed) ([]predict.Prediction, error) {
 	if len(contexts) > 0 {
 		predicted, err := l.predictor.Advance(sessions, contexts)
 		if err != nil {
-			return nil, err
+			return err
 		}
 		for i, p := range predicted {
 			l.warm[sessions[i]].predicted[contexts[i].At].Prediction = p
 		}
 		l.Steps += int64(len(contexts))
 	}
-	predictions := make([]predict.Prediction, len(rows))
-	for i := range rows {
-		predictions[i] = l.warm[rows[i].session].predicted[rows[i].at].Prediction
+	for _, row := range rows {
+		row.predicted = l.warm[row.session].predicted[row.at].Prediction
 	}
-	return predictions, nil
+	return nil
 }
 
 func (l *Live) cool(session *data.Session) {

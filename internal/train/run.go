@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"os"
 
+	"golang.org/x/sync/errgroup"
+
 	"lan/data"
 	"lan/internal/cases"
 	"lan/internal/detector"
@@ -20,7 +22,7 @@ import (
 // Job is a whole training run.
 type Job struct {
 	Options
-	Rows     func(context.Context, func([]data.Row) error) error // in time order, any number of times
+	Rows     func(context.Context, func([]data.Row) error) error // in time order, any number of times at once
 	Answers  *data.Answers                                       // nil trains without labels
 	Verdicts *cases.Verdicts                                     // more labels, or nil
 	Until    *int64                                              // exclusive; nil trains on every row
@@ -51,11 +53,12 @@ func Run(ctx context.Context, rt *torch.Runtime, j Job) (*modelfile.Model, error
 	m.Settings = j.Settings
 	m.Training.From, m.Training.To, m.Training.HeldOutFrom = data.FormatTime(p.first), data.FormatTime(p.last), data.FormatTime(p.heldOutFrom)
 	m.Training.Users, m.Training.Rows, m.Training.Abnormal = p.people, p.rows, abnormal
-	for _, stage := range []func(context.Context, *torch.Runtime, Job, *period, *modelfile.Model) error{fitHabits, fitLikeness, calibrate} {
-		if err := stage(ctx, rt, j, p, m); err != nil {
-			m.Close()
-			return nil, err
-		}
+	if err = p.fitEvidence(ctx, rt, j, m); err == nil {
+		err = calibrate(ctx, rt, j, p, m)
+	}
+	if err != nil {
+		m.Close()
+		return nil, err
 	}
 	if m.Likeness != nil {
 		m.Likeness.Settle()
@@ -119,12 +122,9 @@ func (p *period) metered(j Job, doing string) func(context.Context, func([]data.
 	}
 }
 
-func fitHabits(ctx context.Context, rt *torch.Runtime, j Job, p *period, m *modelfile.Model) (err error) {
-	if !j.Settings.Has("habits") {
-		return nil
-	}
+func (p *period) fitHabits(ctx context.Context, rt *torch.Runtime, j Job, m *modelfile.Model) (err error) {
 	t := detector.Training{
-		Each: p.metered(j, "reading habits"), Abnormal: p.abnormal, Verdict: j.Verdicts.Label, HeldOutFrom: p.heldOutFrom,
+		Each: p.metered(j, "reading habits"), Abnormal: p.abnormal, Verdict: j.Verdicts.Label,
 		WithoutSurprise: !j.Settings.ReadsSurprise(), MailDomain: j.Settings.MailDomain, Seed: j.Settings.Seed, Log: j.log(),
 	}
 	if !t.WithoutSurprise {
@@ -133,19 +133,28 @@ func fitHabits(ctx context.Context, rt *torch.Runtime, j Job, p *period, m *mode
 			return err
 		}
 	}
-	m.Detector, _, err = detector.Fit(ctx, rt, t)
+	m.Detector, err = detector.Fit(ctx, rt, t)
 	return err
 }
 
-func fitLikeness(ctx context.Context, rt *torch.Runtime, j Job, p *period, m *modelfile.Model) (err error) {
+// fitEvidence fits habits and likeness side by side, so that each has work for the cores while the other is in a serial step.
+func (p *period) fitEvidence(ctx context.Context, rt *torch.Runtime, j Job, m *modelfile.Model) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(rt.Threads())
 	parts := likeness.Parts{Counts: j.Settings.Has("counts"), Neighbours: j.Settings.Has("neighbours"), Graph: j.Settings.Has("graph")}
-	if parts == (likeness.Parts{}) {
-		return nil
+	t := likeness.Training{Each: p.metered(j, "reading each user's days"), Rows: p.rows, Abnormal: p.abnormal, Parts: parts, Seed: j.Settings.Seed}
+	if j.Settings.Has("habits") {
+		t.Each = j.each // the log is for one of them at a time
+		group.Go(func() error { return p.fitHabits(ctx, rt, j, m) })
 	}
-	m.Likeness, err = likeness.Fit(ctx, rt, likeness.Training{
-		Each: p.metered(j, "reading each user's days"), Rows: p.rows, Abnormal: p.abnormal, Parts: parts, Seed: j.Settings.Seed,
+	if parts == (likeness.Parts{}) {
+		return group.Wait()
+	}
+	group.Go(func() (err error) {
+		m.Likeness, err = likeness.Fit(ctx, rt, t)
+		return err
 	})
-	switch {
+	switch err := group.Wait(); {
 	case err != nil:
 		return err
 	case m.Likeness != nil:

@@ -13,7 +13,6 @@
 package lan
 
 import (
-	"cmp"
 	"fmt"
 	"io"
 	"slices"
@@ -66,7 +65,7 @@ func openRuntime(device string, threads int) (*torch.Runtime, error) {
 	if device == "meta" { // it computes nothing, and is for tests
 		return nil, fmt.Errorf("there is no device %q: %w", device, torch.ErrDeviceName)
 	}
-	return torch.Open(cmp.Or(device, "auto"), threads)
+	return torch.Open(device, threads)
 }
 
 // logTurn spares a Log from having to be safe for concurrent use.

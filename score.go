@@ -11,6 +11,7 @@ import (
 
 	"lan/data"
 	"lan/internal/crowd"
+	"lan/internal/placement"
 	"lan/internal/safefile"
 	"lan/internal/score"
 	"lan/internal/scorefile"
@@ -36,7 +37,7 @@ type ScoreOptions struct {
 	CaseBudget float64 // about how many cases to open a week for each 1,000 users; 4 when zero
 	Verdicts   string  // a file of an analyst's verdicts, whose harmless cases are not opened again
 
-	Device  string    // "cpu" or "cuda:N"; a GPU if there is one when empty
+	Device  string    // "cpu" or "cuda:N"; when empty, a GPU for the paper's model and otherwise the CPU
 	Threads int       // one for each CPU when zero
 	Log     io.Writer // receives progress and warnings
 }
@@ -62,7 +63,7 @@ func Score(ctx context.Context, logs, model string, o ScoreOptions) (totals Tota
 		return totals, err
 	}
 	defer func() { err = errors.Join(err, b.logs.Close()) }()
-	rt, err := openRuntime(o.Device, o.Threads)
+	rt, err := openRuntime(placement.Scoring(o.Device, model), o.Threads)
 	if err != nil {
 		return totals, err
 	}

@@ -4,6 +4,7 @@ import (
 	"io"
 
 	"lan/data"
+	"lan/internal/placement"
 	"lan/internal/score"
 	"lan/internal/serve"
 	"lan/internal/userstate"
@@ -22,7 +23,7 @@ type OpenOptions struct {
 	CaseBudget float64 // about how many cases to open a week for each 1,000 users; 4 when zero
 	Verdicts   string  // a file of an analyst's verdicts, whose harmless cases are not opened again
 
-	Device  string    // "cpu" or "cuda:N"; a GPU if there is one when empty
+	Device  string    // "cpu" or "cuda:N"; the CPU when empty
 	Threads int       // one for each CPU when zero
 	Log     io.Writer // receives warnings
 }
@@ -50,7 +51,7 @@ func Open(model string, o OpenOptions) (*Scorer, error) {
 		return nil, err
 	}
 	s, tuning := new(Scorer), score.Tuning{AlertRate: o.AlertRate, CaseBudget: o.CaseBudget, Verdicts: o.Verdicts}
-	if s.rt, err = openRuntime(o.Device, o.Threads); err != nil {
+	if s.rt, err = openRuntime(placement.Live(o.Device), o.Threads); err != nil {
 		return nil, err
 	}
 	s.scorer, err = serve.NewScorer(serve.Config{

@@ -17,6 +17,7 @@ import (
 	"lan/data"
 	"lan/internal/cases"
 	"lan/internal/modelfile"
+	"lan/internal/placement"
 	"lan/internal/rowcache"
 	"lan/internal/safefile"
 	"lan/internal/settings"
@@ -38,7 +39,7 @@ type TrainOptions struct {
 	Cache   string // a folder that keeps the parsed rows for later runs
 	Metrics string // a JSON file that gets each epoch's results as training goes
 
-	Device  string    // "cpu" or "cuda:N"; a GPU if there is one when empty
+	Device  string    // "cpu" or "cuda:N"; when empty, a GPU for the paper's model and otherwise the CPU
 	Threads int       // one for each CPU when zero
 	Log     io.Writer // receives progress and warnings
 }
@@ -53,7 +54,7 @@ func Train(ctx context.Context, logs, model string, o TrainOptions) error {
 	if finished, err := o.checkOutput(model, job); finished || err != nil {
 		return err
 	}
-	rt, err := openRuntime(o.Device, o.Threads)
+	rt, err := openRuntime(placement.Training(o.Device, job.Settings), o.Threads)
 	if err != nil {
 		return err
 	}

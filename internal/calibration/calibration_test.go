@@ -164,3 +164,17 @@ func TestANightlyRunIsJudgedAtItsEnd(t *testing.T) {
 		assert.Equal(t, drifted, m.Finish() != "")
 	}
 }
+
+func TestADriftThatComesAndGoesIsSaidAgainOnlyAfterACalm(t *testing.T) {
+	m := NewMonitor(Alerts{RowsPerDay: 1}, 0.01)
+	var said []int
+	for week, flood := range "x.x...x....x" {
+		for i := range leastWindow {
+			if m.Add(fmt.Sprint(i%41), "http", -1, i%100 == 0 || flood == 'x', false) != "" {
+				said = append(said, week)
+			}
+		}
+		assert.Equal(t, flood == 'x', m.Drifted())
+	}
+	assert.Equal(t, []int{0, 11}, said)
+}

@@ -18,7 +18,8 @@ type Monitor struct {
 
 	rows    int
 	users   map[string]*tally
-	drifted map[string]bool // by subject, at the last judgement
+	drifted bool           // at the last judgement
+	hushed  map[string]int // judgements for which each subject is yet to stay unsaid
 }
 
 type tally struct {
@@ -33,11 +34,14 @@ const (
 
 	// A count has drifted once it is off by this factor, and by this many rows.
 	driftFactor, driftRows = 2, 50
+
+	// A count near its limit comes and goes, so a drift is news only after this many judgements without it.
+	calmJudgements = 4
 )
 
 // NewMonitor watches a model that is meant to alert at the given rate.
 func NewMonitor(trained Alerts, rate float64) *Monitor {
-	m := &Monitor{trained: trained, rate: rate, high: trained.Threshold(highShare), window: oldWindow, users: map[string]*tally{}}
+	m := &Monitor{trained: trained, rate: rate, high: trained.Threshold(highShare), window: oldWindow, users: map[string]*tally{}, hushed: map[string]int{}}
 	if trained.RowsPerDay > 0 {
 		m.window = max(int(7*trained.RowsPerDay), leastWindow)
 	}
@@ -79,19 +83,22 @@ func (m *Monitor) Finish() (warning string) {
 }
 
 // Drifted reports whether the last judgement found any drift.
-func (m *Monitor) Drifted() bool { return len(m.drifted) > 0 }
+func (m *Monitor) Drifted() bool { return m.drifted }
 
 func (m *Monitor) judge() string {
 	findings := m.findings()
-	m.rows, m.users = 0, map[string]*tally{}
+	m.rows, m.users, m.drifted = 0, map[string]*tally{}, len(findings) > 0
 	var fresh []string
-	drifted := map[string]bool{}
 	for _, subject := range slices.Sorted(maps.Keys(findings)) {
-		if drifted[subject] = true; !m.drifted[subject] {
+		if m.hushed[subject] == 0 {
 			fresh = append(fresh, findings[subject])
 		}
+		m.hushed[subject] = calmJudgements + 1
 	}
-	if m.drifted = drifted; len(fresh) == 0 {
+	for subject, left := range m.hushed {
+		m.hushed[subject] = max(left-1, 0)
+	}
+	if len(fresh) == 0 {
 		return ""
 	}
 	return "the logs have drifted from the training period: " + strings.Join(fresh, "; ") + ". If this lasts, it is time to retrain"

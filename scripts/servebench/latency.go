@@ -75,7 +75,7 @@ func measureLatency(ctx context.Context) (err error) {
 			return err
 		}
 	}
-	var all, stepped []time.Duration
+	var all, unfolded []time.Duration
 	var text, answer []byte
 	for _, r := range rows[warm:min(warm+*lone, len(rows))] {
 		text = data.AppendEvent(text[:0], r)
@@ -90,11 +90,11 @@ func measureLatency(ctx context.Context) (err error) {
 			return fmt.Errorf("an event was not scored: %s", answer)
 		}
 		if all = append(all, took); !events[0].Answer.Folded {
-			stepped = append(stepped, took)
+			unfolded = append(unfolded, took)
 		}
 	}
 	printLatency("every event", all)
-	printLatency("those that need a LAN step", stepped)
+	printLatency("those that are not folded into an earlier activity", unfolded)
 	return nil
 }
 

@@ -7,4 +7,3 @@ dropout: 0.1
 learning_rate: 0.005
 batch: 256
 epochs: 2
-pool_size: 2048

@@ -23,10 +23,10 @@ const (
 	batch        = 256
 	abnormalRows = 26 // of a batch
 	learningRate = 5e-3
-	weightDecay  = 0.4
+	totalDecay   = 1600 // over all steps, so that a network with little to learn from is held back more
 	inputNoise   = 0.2  // in standard deviations
 	foreignShare = 0.15 // of rows, shown as if the company knew none of their names
-	minSteps     = 400
+	minSteps     = 1200
 	maxSteps     = 4000
 )
 
@@ -131,17 +131,17 @@ func trainNetwork(ctx context.Context, rt *torch.Runtime, s *sample, random *ran
 		t.odds[i] = float64(i + 1)
 		t.total += float64(s.normal[i].weight)
 	}
+	steps := min(max(len(s.abnormal), minSteps), maxSteps)
+	if n.rehearsed() { // the rows of one rehearsal are much alike
+		steps = max(len(s.abnormal)/75, minSteps/3)
+	}
 	state := rt.NewScope()
 	defer state.Close()
 	var optimiser *torch.AdamW
 	err := rt.Run(func(*torch.Scope) {
 		t.head = model.NewHead(state, model.HeadWeights(habit.Signals, surpriseInputs, width, random))
-		optimiser = torch.NewAdamW(state, t.head.Parameters(), learningRate, weightDecay)
+		optimiser = torch.NewAdamW(state, t.head.Parameters(), learningRate, totalDecay/float64(max(steps, minSteps)))
 	})
-	steps := min(max(len(s.abnormal), minSteps), maxSteps)
-	if n.rehearsed() { // the rows of one rehearsal are much alike
-		steps = max(len(s.abnormal)/50, minSteps)
-	}
 	for step := 0; step < steps && err == nil; step++ {
 		if err := ctx.Err(); err != nil {
 			return nil, err

@@ -16,7 +16,7 @@ import (
 // borrowed rows are real, but not the host's habit, and the network is taught
 // to tell them from the host's own.
 const (
-	rehearsalsPerKind = 400  // of row that starts one
+	rehearsalsPerKind = 1200 // of row that starts one
 	rowsPerRehearsal  = 2000 // a small company has fewer
 	mostAtOnce        = 512  // each holds a copy of a user
 	longestDays       = 60

@@ -196,8 +196,8 @@ func (h *Detector) read(r *safefile.Reader) error {
 }
 
 func (n *network) check(signals int) error {
-	if n.Unseen <= 0 {
-		return errors.New("new kinds of misuse have no weight")
+	if n.Unseen <= 0 || n.Weight < 0 {
+		return errors.New("a part of the score has no weight")
 	}
 	for name, want := range model.HeadWeights(signals, surpriseInputs, width, rand.New(rand.NewPCG(0, 0))) {
 		got := n.weights[name]

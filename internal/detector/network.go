@@ -1,6 +1,7 @@
 package detector
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -41,6 +42,7 @@ type network struct {
 
 	Sums   curve   `json:",omitempty"` // of a rehearsed network's evidence
 	Unseen float64 // unseenShare, as it was in training
+	Weight float64 `json:",omitempty"` // rehearsedWeight, likewise; 1 if it is not given
 
 	weights map[string]torch.Array
 	scaling scaling.Rows // of the Inputs
@@ -132,8 +134,8 @@ func trainNetwork(ctx context.Context, rt *torch.Runtime, s *sample, random *ran
 		t.total += float64(s.normal[i].weight)
 	}
 	steps := min(max(len(s.abnormal), minSteps), maxSteps)
-	if n.rehearsed() { // the rows of one rehearsal are much alike
-		steps = max(len(s.abnormal)/75, minSteps/3)
+	if n.rehearsed() {
+		steps, n.Weight = max(len(s.abnormal)/75, minSteps/3), rehearsedWeight // the rows of one rehearsal are much alike
 	}
 	state := rt.NewScope()
 	defer state.Close()
@@ -230,6 +232,9 @@ func (t *trainer) favourHardRows(rt *torch.Runtime) error {
 // unseenShare, over the number of labelled insiders, weighs a new kind of misuse.
 const unseenShare, unseenShareV1 = 0.15, 0.015
 
+// rehearsedWeight sets a rehearsed network's ratio beside rarity, which overstates: its topics overlap.
+const rehearsedWeight = 1.5
+
 // combine adds a network's word to the score so far. A rehearsed network's ratio and the row's
 // rarity are two pieces of evidence, whose sum is put back on rarity's scale.
 //
@@ -240,7 +245,7 @@ const unseenShare, unseenShareV1 = 0.15, 0.015
 func (n *network) combine(logit, nats float32) float32 {
 	known := float64(logit) - math.Log(float64(abnormalRows)/float64(batch-abnormalRows))
 	if n.rehearsed() {
-		return n.Sums.nats(float32(logOfSum(known+float64(nats), 0))) // positive, and in the same order
+		return n.Sums.nats(float32(logOfSum(cmp.Or(n.Weight, 1)*known+float64(nats), 0))) // positive, and in the same order
 	}
 	unknown := float64(nats) + math.Log(n.Unseen/float64(n.Insiders))
 	return float32(logOfSum(known, unknown))

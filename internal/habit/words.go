@@ -96,7 +96,13 @@ func describeVolume(o *Observation) string {
 	return ""
 }
 
-func describeTrend(o *Observation) string { return trend(o.facts.counts, o.facts.day, o.noun()+"s") }
+func describeTrend(o *Observation) string {
+	text := trend(o.facts.counts, o.facts.day, o.noun()+"s")
+	if text == "" && o.Signals[typeExcess] > 0.35 { // which takes a day about two deviations above the mean
+		return o.noun() + "s: above this user's usual range on a recent day or days"
+	}
+	return text
+}
 
 func describeStream(o *Observation, i int, name string) string {
 	c := o.facts.streams[i]

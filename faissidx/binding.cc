@@ -33,7 +33,7 @@ struct lan_index {
 
   // Each has a table as large as the index, whose making would dwarf a lone query.
   std::mutex mutex;
-  std::vector<std::unique_ptr<Walk>> idle;
+  std::vector<std::unique_ptr<Walks>> idle;
 
   lan_index(int64_t count, int width, int m) : storage(count, width), graph(&storage, m) {
     graph.is_trained = true;
@@ -43,15 +43,15 @@ struct lan_index {
 #endif
   }
 
-  std::unique_ptr<Walk> borrow() {
+  std::unique_ptr<Walks> borrow() {
     const std::lock_guard<std::mutex> lock(mutex);
-    if (idle.empty()) return std::make_unique<Walk>(storage, graph.hnsw);
+    if (idle.empty()) return std::make_unique<Walks>(storage, graph.hnsw);
     auto walk = std::move(idle.back());
     idle.pop_back();
     return walk;
   }
 
-  void give_back(std::unique_ptr<Walk> walk) {
+  void give_back(std::unique_ptr<Walks> walk) {
     const std::lock_guard<std::mutex> lock(mutex);
     idle.push_back(std::move(walk));
   }
@@ -150,15 +150,17 @@ char* lan_index_restore(lan_index* index, const int32_t* levels, const int32_t* 
 
 char* lan_index_search(lan_index* index, const float* queries, int64_t count, int k, int ef, int32_t* ids, float* cosines) {
   return guarded([&] {
-    auto walk = index->borrow();
-    for (int64_t i = 0; i < count; i++) {
-      const std::vector<Walk::Found>& found = walk->search(queries + i * index->storage.d, ef);
-      for (size_t j = 0; j < static_cast<size_t>(k); j++) {
-        *ids++ = j < found.size() ? found[j].id : -1;
-        *cosines++ = j < found.size() ? 1 - found[j].distance / 2 : -1;
+    std::fill_n(ids, count * k, -1);
+    std::fill_n(cosines, count * k, -1);
+    if (index->storage.scales.empty()) return;
+    auto walks = index->borrow();
+    walks->search(queries, count, ef, [&](int64_t query, const std::vector<Walk::Found>& found) {
+      for (size_t j = 0; j < std::min<size_t>(k, found.size()); j++) {
+        ids[query * k + j] = found[j].id;
+        cosines[query * k + j] = 1 - found[j].distance / 2;
       }
-    }
-    index->give_back(std::move(walk));
+    });
+    index->give_back(std::move(walks));
   });
 }
 

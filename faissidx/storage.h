@@ -54,30 +54,45 @@ struct Several {
   float* out;
 };
 
+inline __attribute__((always_inline)) void fetch(const void* memory, size_t bytes) {
+#pragma GCC unroll 8
+  for (size_t at = 0; at < bytes; at += 64) __builtin_prefetch(static_cast<const char*>(memory) + at);
+}
+
+inline __attribute__((always_inline)) void fetch(const Several& s, int j) {
+  __builtin_prefetch(s.scales + s.ids[j]);
+  fetch(s.vectors + int64_t{s.ids[j]} * s.width, s.width * sizeof(float));
+}
+
+// Fetches the vectors of `later` between the distances: asked for all at once, they would fill the processor's queue.
 template <int Lanes>
-inline __attribute__((always_inline)) void distances(const Several& s) {
+inline __attribute__((always_inline)) void distances(const Several& s, const Several& later) {
+  int fetched = 0;
+  if (&s == &later) while (fetched < s.count) fetch(s, fetched++);
   for (int j = 0; j < s.count; j++) {
+    if (fetched < later.count) fetch(later, fetched++);
     s.out[j] = distance<Lanes>(s.query, s.query_scale, s.vectors + int64_t{s.ids[j]} * s.width, s.scales[s.ids[j]], s.width);
   }
+  while (fetched < later.count) fetch(later, fetched++);
 }
 
 struct Kernel {
   const char* name;
   float (*distance)(const float*, float, const float*, float, int);
-  void (*distances)(const Several&);
+  void (*distances)(const Several&, const Several& later);
 };
 
 float portable(const float* a, float s, const float* b, float t, int n) { return distance<4>(a, s, b, t, n); }
-void portable(const Several& s) { distances<4>(s); }
+void portable(const Several& s, const Several& later) { distances<4>(s, later); }
 #ifdef __x86_64__
 __attribute__((target("avx2,fma"))) float avx2(const float* a, float s, const float* b, float t, int n) {
   return distance<8>(a, s, b, t, n);
 }
-__attribute__((target("avx2,fma"))) void avx2(const Several& s) { distances<8>(s); }
+__attribute__((target("avx2,fma"))) void avx2(const Several& s, const Several& later) { distances<8>(s, later); }
 __attribute__((target("avx512f"))) float avx512(const float* a, float s, const float* b, float t, int n) {
   return distance<16>(a, s, b, t, n);
 }
-__attribute__((target("avx512f"))) void avx512(const Several& s) { distances<16>(s); }
+__attribute__((target("avx512f"))) void avx512(const Several& s, const Several& later) { distances<16>(s, later); }
 #endif
 
 Kernel best_kernel() {

@@ -103,12 +103,16 @@ func newGNN(c Config, w weights) gnn {
 // therefore computes that row alone.
 func (g gnn) enhance(nodes graphs, adjacency torch.Tensor) torch.Tensor {
 	x, count, n := nodes.dense, adjacency.Size(0), adjacency.Size(1)
+	own := adjacency.Narrow(1, 0, 1)
+	if !x.Defined() && len(g) == 2 && !g[1].target.Defined() { // one kernel takes both layers' sums
+		return g[1].transform.of(g[0].shared(nodes.Nodes).MixReluMix(adjacency, own).Reshape(count, -1)).Relu()
+	}
 	for i, layer := range g {
 		if i > 0 {
 			x = x.Reshape(count, n, -1)
 		}
 		if i == len(g)-1 {
-			adjacency = adjacency.Narrow(1, 0, 1)
+			adjacency = own
 		}
 		if x.Defined() {
 			x = layer.overDense(x, adjacency)
@@ -119,13 +123,16 @@ func (g gnn) enhance(nodes graphs, adjacency torch.Tensor) torch.Tensor {
 	return x
 }
 
-// overShared is the fused first layer. It transforms before it aggregates, so that
-// a neighbour of many graphs is transformed once.
+// shared transforms the nodes before they are aggregated, so that a neighbour of many graphs is transformed once.
+func (l gnnLayer) shared(x torch.Nodes) torch.Nodes { return each(x, l.transform.of) }
+
+func each(x torch.Nodes, f func(torch.Tensor) torch.Tensor) torch.Nodes {
+	return torch.Nodes{Own: f(x.Own), Others: f(x.Others), Index: x.Index}
+}
+
+// overShared is the fused first layer.
 func (l gnnLayer) overShared(x torch.Nodes, edges torch.Tensor) torch.Tensor { // edges [B, rows, n] → [B·rows, d]
-	each := func(x torch.Nodes, f func(torch.Tensor) torch.Tensor) torch.Nodes {
-		return torch.Nodes{Own: f(x.Own), Others: f(x.Others), Index: x.Index}
-	}
-	y := each(x, l.transform.of)
+	y := l.shared(x)
 	if l.target.Defined() {
 		edges = attentionWeights(each(y, l.scores).Dense(), edges)
 	}

@@ -23,7 +23,7 @@ func linked(t *testing.T, rt *torch.Runtime, kernels string, d, k int) (arrays [
 			}
 			return s.Parameter(torch.Array{Shape: shape, Values: values})
 		}
-		own, others, weight, index := draw(1, 1, 40, d), draw(1, 1, 9, d), draw(1, 0.3, 3, d), make([]int64, 40*k)
+		own, others, weight, index := draw(1, 1, 40, d), draw(1, 1, 9, d), draw(1, 0.3, 1+k/3, d), make([]int64, 40*k)
 		for i := range index {
 			index[i] = rng.Int64N(10) - 1
 		}

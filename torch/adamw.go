@@ -26,7 +26,7 @@ type AdamW struct {
 
 // NewAdamW keeps its state in the given scope. Call it inside Run.
 func NewAdamW(state *Scope, parameters []Tensor, rate, decay float64) *AdamW {
-	a := &AdamW{Rate: rate, Decay: decay, parameters: parameters}
+	a := &AdamW{Rate: rate, Decay: decay, parameters: parameters, parts: make([]Tensor, len(parameters))}
 	size := 0
 	for _, p := range parameters {
 		size += elements(p.Shape())
@@ -37,9 +37,9 @@ func NewAdamW(state *Scope, parameters []Tensor, rate, decay float64) *AdamW {
 		return a
 	}
 	a.flat, size = state.Floats(nil, size), 0
-	for _, p := range parameters {
+	for i, p := range parameters {
 		shape := p.Shape()
-		a.parts = append(a.parts, state.Keep(a.flat.Narrow(0, size, elements(shape)).Reshape(shape...)))
+		a.parts[i] = state.Keep(a.flat.Narrow(0, size, elements(shape)).Reshape(shape...))
 		size += elements(shape)
 	}
 	return a
@@ -52,25 +52,6 @@ func (a *AdamW) Step() {
 	rt.setTraining(false)
 
 	a.Steps++
-	meanBias, rootBias := 1-math.Pow(beta1, float64(a.Steps)), math.Sqrt(1-math.Pow(beta2, float64(a.Steps)))
-	if a.flat.Defined() {
-		a.stepTogether(rt, meanBias, rootBias)
-		return
-	}
-	for i, grad := range a.gradients() {
-		if !grad.Defined() {
-			continue
-		}
-		a.Means[i].op("aten::lerp_.Scalar", grad, 1-beta1)
-		a.Squares[i].op("aten::mul_.Scalar", beta2).op("aten::addcmul_", grad, grad, 1-beta2)
-		spread := a.Squares[i].op("aten::sqrt").op("aten::add_.Scalar", epsilon*rootBias)
-		a.parameters[i].op("aten::mul_.Scalar", 1-a.Rate*a.Decay).op("aten::addcdiv_", a.Means[i], spread, -a.Rate*rootBias/meanBias)
-	}
-}
-
-// stepTogether updates all parameters with each operator, since a GPU's time
-// would otherwise go to launching small kernels.
-func (a *AdamW) stepTogether(rt *Runtime, meanBias, rootBias float64) {
 	var grads, parts, means, squares, parameters []Tensor
 	for i, p := range a.parameters {
 		if grad := a.gradient(i); grad.Defined() {
@@ -81,12 +62,19 @@ func (a *AdamW) stepTogether(rt *Runtime, meanBias, rootBias float64) {
 	if len(grads) == 0 {
 		return
 	}
+	meanBias, rootBias := 1-math.Pow(beta1, float64(a.Steps)), math.Sqrt(1-math.Pow(beta2, float64(a.Steps)))
+	kept, rate := 1-a.Rate*a.Decay, a.Rate*rootBias/meanBias
+	if !a.flat.Defined() {
+		rt.call("lan::adamw", parameters, grads, means, squares, a.MaxNorm, beta1, beta2, kept, rate, epsilon*rootBias)
+		return
+	}
+	// Each operator updates all parameters, since a GPU's time would otherwise go to launching small kernels.
 	gather := func(list []Tensor) {
 		a.flat.op("aten::zero_")
 		rt.call("aten::_foreach_add_.List", parts, list)
 	}
 	if gather(grads); a.MaxNorm > 0 {
-		a.flat.op("aten::mul_.Tensor", a.clipping(a.flat.Mul(a.flat).Sum()))
+		a.flat.op("aten::mul_.Tensor", a.flat.Mul(a.flat).Sum().Rsqrt().Scale(a.MaxNorm).op("aten::clamp_max", 1.0))
 	}
 	rt.call("aten::_foreach_mul_.Scalar", means, beta1)
 	rt.call("aten::_foreach_add_.List", means, parts, 1-beta1)
@@ -94,13 +82,8 @@ func (a *AdamW) stepTogether(rt *Runtime, meanBias, rootBias float64) {
 	rt.call("aten::_foreach_addcmul_.Scalar", squares, parts, parts, 1-beta2)
 	gather(squares)
 	a.flat.op("aten::sqrt_").op("aten::add_.Scalar", epsilon*rootBias)
-	rt.call("aten::_foreach_mul_.Scalar", parameters, 1-a.Rate*a.Decay)
-	rt.call("aten::_foreach_addcdiv_.Scalar", parameters, means, parts, -a.Rate*rootBias/meanBias)
-}
-
-// clipping is the factor that brings gradients with this sum of squares within MaxNorm.
-func (a *AdamW) clipping(squares Tensor) Tensor {
-	return squares.Rsqrt().Scale(a.MaxNorm).op("aten::clamp_max", 1.0)
+	rt.call("aten::_foreach_mul_.Scalar", parameters, kept)
+	rt.call("aten::_foreach_addcdiv_.Scalar", parameters, means, parts, -rate)
 }
 
 func (a *AdamW) gradient(i int) Tensor {
@@ -113,23 +96,4 @@ func (a *AdamW) gradient(i int) Tensor {
 		}
 	}
 	return sum
-}
-
-func (a *AdamW) gradients() []Tensor {
-	grads := make([]Tensor, len(a.parameters))
-	squares := a.parameters[0].Scope().Floats(nil)
-	for i := range a.parameters {
-		if grads[i] = a.gradient(i); grads[i].Defined() && a.MaxNorm > 0 {
-			squares = squares.Add(grads[i].Mul(grads[i]).Sum())
-		}
-	}
-	if a.MaxNorm > 0 {
-		factor := a.clipping(squares)
-		for _, grad := range grads {
-			if grad.Defined() {
-				grad.op("aten::mul_.Tensor", factor)
-			}
-		}
-	}
-	return grads
 }

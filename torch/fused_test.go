@@ -55,7 +55,7 @@ func computations(d int) map[string]computation {
 		all[fmt.Sprint("graph", k)] = func(s *Scope, rng *rand.Rand, input func(float64, ...int) Tensor) []Tensor {
 			x := Nodes{input(1, 40, d).Shift(1), input(1, 9, d).Shift(1), s.Indices(randomIndices(rng, 40*k, -1, 9), 40, k)}
 			mixed := x.MixRelu(input(1, 40, 4, k+1, k+1))
-			return []Tensor{mixed, mixed.Mix(input(1, 40, 1, 1, k+1))}
+			return []Tensor{mixed, mixed.Mix(input(1, 40, 1, 1, k+1)), x.MixReluMix(input(1, 40, 3, k+1), input(1, 40, 1, 3))}
 		}
 	}
 	return all

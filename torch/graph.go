@@ -40,13 +40,15 @@ func (x Nodes) MixRelu(weights Tensor) Tensor {
 	if !weights.runtime().fused {
 		return x.Dense().Mix(weights).Relu()
 	}
-	// Own goes after Others, so that Index holds for the joined table.
-	own := make([]int64, x.Own.Size(0))
-	for i, first := 0, x.Others.Size(0); i < len(own); i++ {
-		own[i] = int64(first + i)
+	return x.Own.op("lan::mix", x.Others, x.Index, weights.withHeads(), optional{}, true)
+}
+
+// MixReluMix is x.MixRelu(weights).Mix(readout), for a readout of [B, 1, m]. On the CPU the m sums are never stored.
+func (x Nodes) MixReluMix(weights, readout Tensor) Tensor {
+	if !weights.runtime().fused {
+		return x.MixRelu(weights).Mix(readout)
 	}
-	index := Cat(1, weights.Scope().Indices(own, len(own), 1), x.Index)
-	return weights.withHeads().op("lan::mix", Cat(0, x.Others, x.Own), index, true)
+	return x.Own.op("lan::mix", x.Others, x.Index, weights.withHeads(), readout, true)
 }
 
 // Mix takes m weighted sums of each graph's nodes, each of H heads on its own
@@ -55,7 +57,7 @@ func (x Nodes) MixRelu(weights Tensor) Tensor {
 func (t Tensor) Mix(weights Tensor) Tensor {
 	shape := t.Shape()
 	if t.runtime().fused {
-		return weights.withHeads().op("lan::mix", t.Reshape(-1, shape[2]), optional{}, false)
+		return t.op("lan::mix", optional{}, optional{}, weights.withHeads(), optional{}, false)
 	}
 	if len(weights.Shape()) == 3 {
 		return weights.MatMul(t)

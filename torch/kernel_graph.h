@@ -1,218 +1,228 @@
-// Small dense graphs, one at a time, so that each stays in the first-level cache.
+// Linking small dense graphs, one at a time, so that each stays in the first-level cache.
 
-// Graph is the working memory for one similarity graph. Its Gram matrices are
-// one for each weighted head and then the unweighted one.
+// Copies a graph's nodes into rows `stride` apart, and meanwhile fetches the next graph's.
+void gather(const Nodes& x, int64_t graph, float* rows, int64_t stride) {
+  for (int64_t i = 0; i < x.count; i++) {
+    copy(rows + i * stride, x.row(graph, i, nullptr), x.width);
+    if (graph + 1 < x.graphs) fetch(x.row(graph + 1, i, rows), x.width);
+  }
+}
+
+// Graph is the working memory for one similarity graph. Similarities are
+// symmetric, so a Gram matrix lists each pair i ≤ j once, row after row. There
+// is one for every four heads, of Quads, and then the unweighted one.
 struct Graph {
   const Similarity& s;
-  const int64_t n, d;
-  Scratch x, squares, inverse_norm, a, degree, scale, present;
-  float count = 0;
+  const int64_t n, pairs, stride;  // rows are padded with zeros to whole pairs of vectors
+  Scratch x, squares, inverse_norm, a, degree, scale;
 
   explicit Graph(const Similarity& spec)
-      : s(spec), n(s.nodes), d(s.width), x(n * d), squares((s.heads + 1) * d), inverse_norm(s.heads * n), a(n * n),
-        degree(n), scale(n), present(n) {
-    for (int64_t i = 0; i < (s.heads + 1) * d; i++) squares[i] = i < s.heads * d ? s.weight[i] * s.weight[i] : 1;
+      : s(spec), n(s.x.count), pairs(n * (n + 1) / 2), stride((s.x.width + 2 * W - 1) / (2 * W) * 2 * W), x(n * stride),
+        squares(4 * s.quads() * stride), inverse_norm(4 * s.quads() * n), a(n * n), degree(n), scale(n) {
+    for (int64_t z = 0; z < s.heads; z++) {
+      const float* weight = s.weight + z * s.x.width;
+      across(s.x.width, [&](Lanes l) { l.put(squares + z * stride, l.get(weight) * l.get(weight)); });
+    }
   }
 
-  void gather(int64_t g) {
-    count = 0;
-    for (int64_t i = 0; i < n; i++) {
-      const int64_t row = i == 0 ? 0 : s.index[g * (n - 1) + i - 1];
-      copy(x + i * d, i == 0 ? s.own + g * d : row < 0 ? nullptr : s.others + row * d, d);
-      present[i] = row >= 0;
-      count += present[i];
+  int64_t pair(int64_t i, int64_t j) const { return i * n - i * (i + 1) / 2 + j; }
+  Quad* weighted(float* gram, int64_t q) const { return reinterpret_cast<Quad*>(gram) + q * pairs; }
+  Quad* norms(int64_t q) { return reinterpret_cast<Quad*>(+inverse_norm) + q * n; }
+  float* plain(float* gram) const { return gram + 4 * s.quads() * pairs; }
+
+  // ½‖x_i − x_j‖²
+  float half_distance(float* gram, int64_t i, int64_t j) const {
+    return (plain(gram)[pair(i, i)] + plain(gram)[pair(j, j)]) / 2 - plain(gram)[pair(i, j)];
+  }
+
+  float present(int64_t g) const {
+    int count = 0;
+    for (int64_t i = 0; i < n; i++) count += s.x.row(g, i, nullptr) != nullptr;
+    return static_cast<float>(count);
+  }
+
+  // Takes two pairs at a time, whose products serve four heads.
+  template <bool Plain>
+  void measure(float* gram, int64_t q) {
+    const float *rows = x, *weights = squares + 4 * q * stride;
+    for (int64_t i = 0, j = 0, at = 0; at < pairs; at += 2) {
+      const float *left[2], *right[2];
+#pragma GCC unroll 2
+      for (int p = 0; p < 2; p++) {
+        left[p] = rows + i * stride;
+        right[p] = rows + j * stride;
+        if (++j == n) j = i = std::min(i + 1, n - 1);
+      }
+      V sum[2][4] = {}, bare[2] = {};
+      for (Lanes l{0, W}; l.at < stride; l.at += W) {
+        const V products[2] = {l.get(left[0]) * l.get(right[0]), l.get(left[1]) * l.get(right[1])};
+#pragma GCC unroll 4
+        for (int z = 0; z < 4; z++) {
+          const V weight = l.get(weights + z * stride);
+#pragma GCC unroll 2
+          for (int p = 0; p < 2; p++) sum[p][z] = fma(weight, products[p], sum[p][z]);
+        }
+#pragma GCC unroll 2
+        for (int p = 0; p < 2; p++) bare[p] += products[p];
+      }
+#pragma GCC unroll 2
+      for (int p = 0; p < 2; p++) {
+        if (at + p == pairs) break;
+        weighted(gram, q)[at + p] = totals(sum[p][0], sum[p][1], sum[p][2], sum[p][3]);
+        if (Plain) plain(gram)[at + p] = total(bare[p]);
+      }
     }
   }
 
   // Fills a, the thresholded mean cosine, with its degrees.
-  void connect(const float* gram) {
-    for (int64_t z = 0; z < s.heads; z++) {
-      float* diagonal = inverse_norm + z * n;
-      for (int64_t i = 0; i < n; i++) diagonal[i] = 1 / __builtin_sqrtf(std::max(gram[(z * n + i) * n + i], 1e-24f));
+  void connect(float* gram) {
+    float* const edges = a;
+    copy(edges, nullptr, n * n);
+    for (int64_t q = 0; q < s.quads(); q++) {
+      const Quad* products = weighted(gram, q);
+      Quad* r = norms(q);
+      for (int64_t i = 0; i < n; i++) {
+        const Quad square = products[pair(i, i)];
+        r[i] = 1.f / root(square < 1e-24f ? Quad{} + 1e-24f : square);
+      }
+      for (int64_t i = 0; i < n; i++) {
+        for (int64_t j = i; j < n; j++) edges[j * n + i] = edges[i * n + j] += total(*products++ * r[i] * r[j]);
+      }
     }
-    for (int64_t i = 0; i < n; i++) {
-      float* row = a + i * n;
-      across(n, [&](Lanes l) {
-        V sum{};
-        for (int64_t z = 0; z < s.heads; z++) {
-          sum += l.get(gram + (z * n + i) * n) * l.get(inverse_norm + z * n) * inverse_norm[z * n + i];
-        }
-        sum /= static_cast<float>(s.heads);
-        l.put(row, sum < s.threshold ? V{} : sum);
-      });
-      row[i] = 1;
+    across(n * n, [&](Lanes l) {
+      const V mean = l.get(edges) / static_cast<float>(s.heads);
+      l.put(edges, mean < s.threshold ? V{} : mean);
+    });
+    for (int64_t i = 0; i < n; i++) edges[i * n + i] = 1;
+    across(n, [&](Lanes l) {
       V sum{};
-      across(n, [&](Lanes l) { sum += l.get(row); });
-      degree[i] = total(sum);
-      scale[i] = 1 / __builtin_sqrtf(degree[i]);
-    }
-  }
-
-  // out[i,j] = ½‖x_i − x_j‖², from the unweighted Gram matrix.
-  void half_distances(const float* gram, float* out) const {
-    const float* plain = gram + s.heads * n * n;
-    for (int64_t i = 0; i < n; i++) {
-      for (int64_t j = 0; j < n; j++) out[i * n + j] = (plain[i * n + i] + plain[j * n + j]) / 2 - plain[i * n + j];
-    }
+      for (int64_t i = 0; i < n; i++) sum += l.get(edges + i * n);
+      l.put(degree, sum);
+    });
+    for (int64_t i = 0; i < n; i++) scale[i] = 1 / __builtin_sqrtf(degree[i]);
   }
 };
 
-int64_t similarity_cost(const Similarity& s) { return s.nodes * s.nodes * s.width * (s.heads + 1); }
+void regularisers(Graph& graph, int64_t g, float* gram, float* terms) {
+  const int64_t n = graph.n;
+  const float count = graph.present(g);
+  float energy = 0, logs = 0;
+  for (int64_t i = 0; i < n; i++) {
+    float row = 0;
+    for (int64_t j = i + 1; j < n; j++) row += graph.a[i * n + j] * graph.half_distance(gram, i, j);
+    energy += 2 * row;
+    logs += std::log(graph.degree[i]);
+  }
+  terms[0] = energy / (count * count);
+  terms[1] = -logs / count;
+  terms[2] = (dot(graph.a, graph.a, n * n) - (static_cast<float>(n) - count)) / (count * count);
+}
 
 void link(const Similarity& s) {
-  in_shares(s.graphs, similarity_cost(s), [&](int64_t first, int64_t last) {
+  in_shares(s.x.graphs, s.gram_size() * s.x.width, [&](int64_t first, int64_t last) {
     Graph graph(s);
-    const int64_t n = s.nodes, d = s.width, grams = (s.heads + 1) * n * n;
-    Scratch columns(d * n), weighted(n * d), own_gram(grams), distances(n * n);
-    for (int64_t g = first; g < last; g++) {
-      graph.gather(g);
-      float* gram = s.gram ? s.gram + g * grams : own_gram;
-      transpose(graph.x, n, d, columns);
-      for (int64_t z = 0; z < s.heads + (s.terms != nullptr); z++) {
-        const float* squares = graph.squares + z * d;
-        for (int64_t i = 0; i < n; i++) {
-          float *to = weighted + i * d, *from = graph.x + i * d;
-          across(d, [&](Lanes l) { l.put(to, l.get(from) * l.get(squares)); });
-        }
-        product({n, n, d, weighted, d, 1, columns, n, gram + z * n * n, n});
-      }
+    Scratch own_gram(s.gram_size());
+    for (int64_t g = first, n = graph.n; g < last; g++) {
+      float* gram = s.gram ? s.gram + g * s.gram_size() : own_gram;
+      gather(s.x, g, graph.x, graph.stride);
+      for (int64_t q = 0; q < s.quads(); q++) q == 0 && s.terms ? graph.measure<true>(gram, q) : graph.measure<false>(gram, q);
       graph.connect(gram);
       for (int64_t i = 0; i < n; i++) {
         across(n, [&](Lanes l) { l.put(s.adjacency + (g * n + i) * n, l.get(graph.a + i * n) * l.get(graph.scale) * graph.scale[i]); });
       }
-      if (!s.terms) continue;
-      graph.half_distances(gram, distances);
-      float logs = 0;
-      for (int64_t i = 0; i < n; i++) logs += std::log(graph.degree[i]);
-      const float pairs = graph.count * graph.count, absent = static_cast<float>(n) - graph.count;
-      s.terms[g * 3] = dot(graph.a, distances, n * n) / pairs;
-      s.terms[g * 3 + 1] = -logs / graph.count;
-      s.terms[g * 3 + 2] = (dot(graph.a, graph.a, n * n) - absent) / pairs;
+      if (s.terms) regularisers(graph, g, gram, s.terms + g * 3);
     }
   });
 }
 
-// edges[i,j] = the gradient of A_ij plus that of A_ji, where there is an edge.
-void edge_gradients(Graph& graph, int64_t g, const float* distances, float* both, float* d_degree, float* edges) {
-  const Similarity& s = graph.s;
-  const int64_t n = s.nodes;
-  const float *d_normalised = s.d_adjacency + g * n * n, *d_terms = s.d_terms + g * 3;
-  const float pairs = graph.count * graph.count;
-  transpose(d_normalised, n, n, both);
+// edges[i,j], for i < j, is the gradient of A_ij plus that of A_ji, where there is an edge.
+void edge_gradients(Graph& graph, int64_t g, float* gram, float* d_degree, float* edges) {
+  const int64_t n = graph.n;
+  const float *d_normalised = graph.s.d_adjacency + g * n * n, *d_terms = graph.s.d_terms + g * 3, *a = graph.a, *scale = graph.scale;
+  const float count = graph.present(g), by_distance = 2 * d_terms[0] / (count * count), by_weight = 4 * d_terms[2] / (count * count);
   for (int64_t i = 0; i < n; i++) {
-    float* row = both + i * n;
-    across(n, [&](Lanes l) { l.put(row, (l.get(row) + l.get(d_normalised + i * n)) * l.get(graph.scale) * graph.scale[i]); });
-    d_degree[i] = -(dot(row, graph.a + i * n, n) / 2 + d_terms[1] / graph.count) / graph.degree[i];
+    for (int64_t j = i; j < n; j++) {
+      edges[i * n + j] = edges[j * n + i] = (d_normalised[i * n + j] + d_normalised[j * n + i]) * scale[i] * scale[j];
+    }
   }
+  for (int64_t i = 0; i < n; i++) d_degree[i] = -(dot(edges + i * n, a + i * n, n) / 2 + d_terms[1] / count) / graph.degree[i];
   for (int64_t i = 0; i < n; i++) {
-    across(n, [&](Lanes l) {
-      const V a = l.get(graph.a + i * n);
-      const V penalties = (2 * d_terms[0] * l.get(distances + i * n) + 4 * d_terms[2] * a) / pairs;
-      l.put(edges + i * n, a > 0.f ? l.get(both + i * n) + l.get(d_degree) + d_degree[i] + penalties : V{});
-    });
-    edges[i * n + i] = 0;
-  }
-}
-
-// Fills the matrix M of head z for which the gradient of the weighted nodes is
-// M · weighted nodes. The unweighted head's is the Laplacian, from the energy.
-void head_gradient(Graph& graph, int64_t g, int64_t z, const float* gram, const float* edges, float* m) {
-  const Similarity& s = graph.s;
-  const int64_t n = s.nodes;
-  for (int64_t i = 0; i < n; i++) {
-    float* row = m + i * n;
-    if (z < s.heads) {
-      const float* r = graph.inverse_norm + z * n;
-      across(n, [&](Lanes l) { l.put(row, l.get(edges + i * n) * l.get(r) * (r[i] / static_cast<float>(s.heads))); });
-      row[i] = -dot(row, gram + (z * n + i) * n, n) * r[i] * r[i];
-    } else {
-      const float factor = 2 * s.d_terms[g * 3] / (graph.count * graph.count);
-      across(n, [&](Lanes l) { l.put(row, l.get(graph.a + i * n) * -factor); });
-      row[i] += graph.degree[i] * factor;
+    for (int64_t j = i + 1, at = i * n + j; j < n; j++, at++) {
+      const float sum = edges[at] + d_degree[i] + d_degree[j] + by_distance * graph.half_distance(gram, i, j) + by_weight * a[at];
+      edges[at] = a[at] > 0 ? sum : 0;
     }
   }
 }
 
+// Fills, for four heads, the matrix M for which the gradient of the weighted nodes is M · weighted nodes.
+void head_gradients(Graph& graph, int64_t q, float* gram, const float* edges, Quad* m) {
+  const int64_t n = graph.n;
+  const Quad *r = graph.norms(q), *products = graph.weighted(gram, q);
+  for (int64_t i = 0; i < n; i++) m[i * n + i] = Quad{};
+  for (int64_t i = 0; i < n; i++) {
+    const Quad share = r[i] / static_cast<float>(graph.s.heads);
+    Quad sum = m[i * n + i];
+    for (int64_t j = i + 1; j < n; j++) {
+      const Quad part = (m[i * n + j] = m[j * n + i] = edges[i * n + j] * share * r[j]) * products[graph.pair(i, j)];
+      sum += part;
+      m[j * n + j] += part;
+    }
+    m[i * n + i] = -sum * r[i] * r[i];
+  }
+}
+
+// sums[z] += Σ M_zij · x_i ⊙ x_j over the pairs i < j, and half of that for i = j.
+void add_quadratic_forms(Graph& graph, Quad* m, float* sums) {
+  const int64_t n = graph.n, stride = graph.stride;
+  for (int64_t i = 0; i < n; i++) m[i * n + i] /= 2;
+  for (int64_t at = 0; at < stride; at += 2 * W) {
+    const Lanes halves[] = {{at, W}, {at + W, W}};
+    for (int64_t i = 0; i < n; i++) {
+      const float *own = graph.x + i * stride, *by = reinterpret_cast<const float*>(m + i * n + i);
+      V sum[4][2] = {};
+      for (const float *row = own, *end = graph.x + n * stride; row < end; row += stride, by += 4) {
+#pragma GCC unroll 8
+        for (int k = 0; k < 8; k++) sum[k / 2][k % 2] = fma(splat(by[k / 2]), halves[k % 2].get(row), sum[k / 2][k % 2]);
+      }
+#pragma GCC unroll 8
+      for (int k = 0; k < 8; k++) {
+        const Lanes l = halves[k % 2];
+        l.put(sums + k / 2 * stride, fma(sum[k / 2][k % 2], l.get(own), l.get(sums + k / 2 * stride)));
+      }
+    }
+  }
+}
+
+// Graphs share their nodes, so this keeps to one thread.
 void link_backward(const Similarity& s) {
-  in_shares(s.graphs, similarity_cost(s), [&](int64_t first, int64_t last) {
-    Graph graph(s);
-    const int64_t n = s.nodes, d = s.width, wanted = s.d_neighbours ? n : 1;
-    Scratch distances(n * n), both(n * n), d_degree(n), edges(n * n), m(n * n), mixed(n * d), d_x(n * d);
-    for (int64_t g = first; g < last; g++) {
-      const float* gram = s.gram + g * (s.heads + 1) * n * n;
-      graph.gather(g);
-      graph.connect(gram);
-      graph.half_distances(gram, distances);
-      edge_gradients(graph, g, distances, both, d_degree, edges);
-      copy(d_x, nullptr, wanted * d);
-      for (int64_t z = 0; z <= s.heads; z++) {
-        head_gradient(graph, g, z, gram, edges, m);
-        product({z < s.heads ? n : wanted, d, n, m, n, 1, graph.x, d, mixed, d});
-        const float *x = graph.x, *t = mixed, *squares = graph.squares + z * d;
-        float* d_nodes = d_x;
-        across(d, [&](Lanes l) {
-          for (int64_t i = 0; i < wanted; i++) l.add(d_nodes + i * d, l.get(t + i * d) * l.get(squares));
-          if (z == s.heads) return;
-          V sum{};
-          for (int64_t i = 0; i < n; i++) sum = fma(l.get(x + i * d), l.get(t + i * d), sum);
-          l.put(s.d_weight + (g * s.heads + z) * d, sum * l.get(s.weight + z * d));
-        });
-      }
-      copy(s.d_own + g * d, d_x, d);
-      if (s.d_neighbours) copy(s.d_neighbours + g * (n - 1) * d, d_x + d, (n - 1) * d);
+  Graph graph(s);
+  const int64_t n = graph.n, d = s.x.width, stride = graph.stride, wanted = s.d_others ? n : 1;
+  const Nodes d_x{s.x.graphs, n, d, s.d_own, s.d_others, s.x.index};
+  Scratch d_degree(n), edges(n * n), m(4 * n * n), laplacian(n), mixed(4 * d), forms(4 * s.quads() * stride), absent(d);
+  for (int64_t g = 0; g < s.x.graphs; g++) {
+    float* gram = s.gram + g * s.gram_size();
+    gather(s.x, g, graph.x, stride);
+    graph.connect(gram);
+    edge_gradients(graph, g, gram, d_degree, edges);
+    const float count = graph.present(g), by_energy = 2 * s.d_terms[g * 3] / (count * count);
+    for (int64_t i = 0; i < wanted; i++) {
+      across(n, [&](Lanes l) { l.put(laplacian, l.get(graph.a + i * n) * -by_energy); });
+      laplacian[i] += graph.degree[i] * by_energy;
+      product({1, d, n, laplacian, n, 1, graph.x, stride, d_x.row(g, i, absent), d, nullptr, true});
     }
-  });
-}
-
-// The nodes of graph g, in place or gathered into `room`.
-const float* mixture_nodes(const Mixture& m, int64_t g, float* room) {
-  if (!m.index) return m.table + g * m.nodes * m.width;
-  for (int64_t j = 0; j < m.nodes; j++) {
-    const int64_t row = m.index[g * m.nodes + j];
-    copy(room + j * m.width, row < 0 ? nullptr : m.table + row * m.width, m.width);
-  }
-  return room;
-}
-
-int64_t mixture_cost(const Mixture& m) { return (m.rows + 8) * m.nodes * m.width; }
-
-void mix(const Mixture& m) {
-  const int64_t n = m.nodes, d = m.width, size = d / m.heads;
-  in_shares(m.graphs, mixture_cost(m), [&](int64_t first, int64_t last) {
-    Scratch room(n * d);
-    for (int64_t g = first; g < last; g++) {
-      const float* x = mixture_nodes(m, g, room);
-      float* out = m.out + g * m.rows * d;
-      for (int64_t h = 0; h < m.heads; h++) {
-        product({m.rows, size, n, m.weights + (g * m.heads + h) * m.rows * n, n, 1, x + h * size, d, out + h * size, d});
-      }
-      if (m.relu) across(m.rows * d, [&](Lanes l) { l.put(out, l.get(out) < 0.f ? V{} : l.get(out)); });
-    }
-  });
-}
-
-void mix_backward(const Mixture& m) {
-  const int64_t n = m.nodes, d = m.width, size = d / m.heads;
-  in_shares(m.graphs, mixture_cost(m), [&](int64_t first, int64_t last) {
-    Scratch room(n * d), columns(d * n), passed(m.rows * d);
-    for (int64_t g = first; g < last; g++) {
-      const float *x = mixture_nodes(m, g, room), *d_out = m.d_out + g * m.rows * d;
-      if (m.relu) {
-        float* to = passed;
-        across(m.rows * d, [&](Lanes l) { l.put(to, l.get(m.out + g * m.rows * d) > 0.f ? l.get(d_out) : V{}); });
-        d_out = to;
-      }
-      if (m.rows > 1) transpose(x, n, d, columns);
-      for (int64_t h = 0; h < m.heads; h++) {
-        const int64_t at = (g * m.heads + h) * m.rows * n;
-        const float* d_head = d_out + h * size;
-        product({n, size, m.rows, m.weights + at, 1, n, d_head, d, m.d_nodes + g * n * d + h * size, d});
-        if (m.rows > 1) {
-          product({m.rows, n, size, d_head, d, 1, columns + h * size * n, n, m.d_weights + at, n});
-        } else {
-          for (int64_t j = 0; j < n; j++) m.d_weights[at + j] = dot(d_head, x + j * d + h * size, size);
+    for (int64_t q = 0; q < s.quads(); q++) {
+      head_gradients(graph, q, gram, edges, reinterpret_cast<Quad*>(+m));
+      for (int64_t i = 0; i < wanted; i++) {
+        product({4, d, n, m + 4 * i * n, 1, 4, graph.x, stride, mixed, d});
+        float* d_node = d_x.row(g, i, absent);
+        for (int z = 0; z < 4; z++) {
+          across(d, [&](Lanes l) { l.add(d_node, l.get(mixed + z * d) * l.get(graph.squares + (4 * q + z) * stride)); });
         }
       }
+      add_quadratic_forms(graph, reinterpret_cast<Quad*>(+m), forms + 4 * q * stride);
     }
-  });
+  }
+  for (int64_t z = 0; z < s.heads; z++) {
+    across(d, [&](Lanes l) { l.put(s.d_weight + z * d, 2 * l.get(forms + z * stride) * l.get(s.weight + z * d)); });
+  }
 }

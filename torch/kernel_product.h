@@ -1,24 +1,28 @@
-// Matrix products. Unlike a BLAS, these pack nothing, which suits the small
-// matrices of the fused kernels, and always sum an element in the order of k.
+// Matrix products. Unlike a BLAS, these always sum an element in the order of k,
+// and can leave their operands where they lie, which suits small matrices.
+
+constexpr int kWide = W == 16 ? 4 : 2;  // vectors across a tile: there are 32 registers, or 16
+constexpr int64_t kPanel = kWide * W, kRowBlock = 96, kDepthBlock = 128;
+constexpr int64_t kWorthPacking = 24;  // rows
 
 // A tile of Rows × Vectors sums that stay in registers.
 template <int Rows, int Vectors, bool Partial>
-void tile(const Product& p, int64_t row, int64_t column, int64_t first, int64_t last) {
+LAN_INLINE void tile(const Product& p, int64_t row, int64_t column, const float* b) {
   const int count = Partial ? static_cast<int>(p.n - column) : W;
-  const int64_t a_row = p.a_row, a_column = p.a_column, b_row = p.b_row;
+  const int64_t a_row = p.a_row, a_column = p.a_column, b_row = p.b_row, c_row = p.c_row, depth = p.k;
+  const float* a = p.a + row * a_row;
+  float* c = p.c + row * c_row + column;
   V sum[Rows][Vectors];
 #pragma GCC unroll 8
   for (int i = 0; i < Rows; i++) {
-    const float* start = first > 0 ? p.c + (row + i) * p.c_row : p.bias;
+    const float* start = p.onto ? c + i * c_row : p.bias ? p.bias + column : nullptr;
 #pragma GCC unroll 4
-    for (int j = 0; j < Vectors; j++) {
-      sum[i][j] = start ? Lanes{column + j * W, count}.get(start) : V{};
-      __builtin_prefetch(p.c + (row + i) * p.c_row + column + j * W, 1);  // arrives while the sums are taken
-    }
+    for (int j = 0; j < Vectors; j++) sum[i][j] = start ? Lanes{j * W, count}.get(start) : V{};
+    __builtin_prefetch(c + i * c_row, 1);                        // arrives while the sums are taken
+    __builtin_prefetch(a + (kRowBlock + i) * a_row + column);  // and so, a line a panel, does the next block
   }
-  const float* a = p.a + row * a_row + first * a_column;
-  const float* b = p.b + first * b_row + column;
-  for (int64_t k = first; k < last; k++, a += a_column, b += b_row) {
+#pragma GCC unroll 2
+  for (int64_t k = 0; k < depth; k++, a += a_column, b += b_row) {
     V right[Vectors];
 #pragma GCC unroll 4
     for (int j = 0; j < Vectors; j++) right[j] = Lanes{j * W, count}.get(b);
@@ -32,61 +36,60 @@ void tile(const Product& p, int64_t row, int64_t column, int64_t first, int64_t 
 #pragma GCC unroll 8
   for (int i = 0; i < Rows; i++) {
 #pragma GCC unroll 4
-    for (int j = 0; j < Vectors; j++) Lanes{column + j * W, count}.put(p.c + (row + i) * p.c_row, sum[i][j]);
+    for (int j = 0; j < Vectors; j++) Lanes{j * W, count}.put(c + i * c_row, sum[i][j]);
   }
 }
 
+// Takes rows [row, end) in tiles that are about equally high, since a low one waits for each sum.
 template <int Rows, int Vectors, bool Partial>
-void strip(const Product& p, int64_t row, int64_t end, int64_t column, int64_t first, int64_t last) {
-  for (; row + Rows <= end; row += Rows) tile<Rows, Vectors, Partial>(p, row, column, first, last);
-  if constexpr (Rows > 1) {
-    if (row < end) strip<(Rows > 4 ? 4 : Rows / 2), Vectors, Partial>(p, row, end, column, first, last);
+void strip(const Product& p, int64_t row, int64_t end, int64_t column, const float* b) {
+  for (; row < end; row += Rows) {
+    if constexpr (Rows > 1) {
+      if (end - row <= (end - row + Rows - 1) / Rows * (Rows - 1)) return strip<Rows - 1, Vectors, Partial>(p, row, end, column, b);
+    }
+    tile<Rows, Vectors, Partial>(p, row, column, b);
   }
 }
 
-// Computes rows [begin, end) of a product on this thread.
-void product_rows(const Product& p, int64_t begin, int64_t end) {
-  constexpr int wide = W == 16 ? 4 : 2;  // 32 registers, or 16
-  constexpr int64_t row_block = 96, depth_block = 128;
-  const auto block = [&](int64_t row, int64_t first) {
-    const int64_t stop = std::min(end, row + row_block), last = std::min(p.k, first + depth_block);
+// Computes a product on this thread, from b as it is or as `packed` has laid it out.
+void product(const Product& p, bool is_packed = false) {
+  const auto b = [&](int64_t column) { return p.b + (is_packed ? column / kPanel * kPanel * p.k + column % kPanel : column); };
+  for (int64_t row = 0; row < p.m; row += kRowBlock) {
+    const int64_t end = std::min(p.m, row + kRowBlock);
     int64_t column = 0;
-    for (; column + wide * W <= p.n; column += wide * W) strip<6, wide, false>(p, row, stop, column, first, last);
-    for (; column + W <= p.n; column += W) strip<8, 1, false>(p, row, stop, column, first, last);
-    if (column < p.n) strip<8, 1, true>(p, row, stop, column, first, last);
-  };
-  // The longer dimension goes outside, so that the large operands stream once.
-  const int64_t depth = std::max<int64_t>(p.k, 1);
-  if (p.k > end - begin) {
-    for (int64_t first = 0; first < depth; first += depth_block) {
-      for (int64_t row = begin; row < end; row += row_block) block(row, first);
-    }
-  } else {
-    for (int64_t row = begin; row < end; row += row_block) {
-      for (int64_t first = 0; first < depth; first += depth_block) block(row, first);
-    }
+    for (; column + kPanel <= p.n; column += kPanel) strip<6, kWide, false>(p, row, end, column, b(column));
+    for (; column + W <= p.n; column += W) strip<8, 1, false>(p, row, end, column, b(column));
+    if (column < p.n) strip<8, 1, true>(p, row, end, column, b(column));
   }
 }
 
-void product(const Product& p) { product_rows(p, 0, p.m); }
+int64_t packed_size(int64_t k, int64_t n) { return k * ((n + kPanel - 1) / kPanel * kPanel); }
 
-void multiply(const Product& p) {
-  in_shares(p.m, p.n * p.k, [&](int64_t begin, int64_t end) { product_rows(p, begin, end); });
-}
-
-// to[column, row] = from[row, column]
-void transpose(const float* from, int64_t rows, int64_t columns, float* to) {
-  for (int64_t row = 0; row < rows; row++) {
-#pragma GCC unroll 8
-    for (int64_t column = 0; column < columns; column++) to[column * rows + row] = from[row * columns + column];
+// Copies b into `room`, a panel of columns after another. In place, a panel's
+// rows lie a power of two apart, and push each other out of the cache.
+Product packed(Product p, float* room) {
+  for (int64_t k = 0; k < p.k; k++) {
+    const float* from = p.b + k * p.b_row;
+    across(p.n, [&](Lanes l) { Lanes{l.at % kPanel, W}.put(room + l.at / kPanel * kPanel * p.k + k * kPanel, l.get(from)); });
   }
+  p.b = room;
+  p.b_row = kPanel;
+  return p;
 }
 
-void scatter(const float* rows, const int64_t* index, int64_t count, int64_t width, float* table) {
-  // Each thread owns some rows of the table, which keeps the sums in order.
-  in_parallel(count * width * 8, [&](int part, int parts) {
-    for (int64_t i = 0; i < count; i++) {
-      if (index[i] >= 0 && (index[i] >> 4) % parts == part) add_scaled(table + index[i] * width, 1, rows + i * width, width);
+void multiply(const Product& whole) {
+  in_shares(whole.m, whole.n * whole.k, [&](int64_t begin, int64_t end) {
+    Product p = whole;
+    p.m = end - begin;
+    p.a += begin * p.a_row;
+    p.c += begin * p.c_row;
+    const bool pack = p.m >= kWorthPacking && p.a_column == 1;  // with a transposed a, it has not paid
+    Scratch room(pack ? packed_size(std::min(p.k, kDepthBlock), p.n) : 0);
+    for (int64_t first = 0; first == 0 || first < whole.k; first += kDepthBlock, p.onto = true) {
+      p.k = std::min(kDepthBlock, whole.k - first);
+      product(pack ? packed(p, room) : p, pack);
+      p.a += p.k * p.a_column;
+      p.b += p.k * p.b_row;
     }
   });
 }

@@ -8,12 +8,12 @@ const float* state_before(const Recurrence& r, const float* states, const float*
   return initial ? initial + node * r.width : nullptr;
 }
 
-// `hidden` is h_before · weight + bias.
-void cell_forward(const Recurrence& r, int64_t node, const float* hidden, const float* h_before) {
+// `hidden` is h_before · weight + bias, and takes the gates if they are not kept.
+void cell_forward(const Recurrence& r, int64_t node, float* hidden, const float* h_before) {
   const int64_t d = r.width;
-  const float* input = r.input + node * r.gate_width();
+  const float* input = r.input + (r.rows ? r.rows[node] : node) * r.gate_width();
   const float* c_before = state_before(r, r.c, r.c0, node);
-  float *gates = r.gates + node * r.gate_width(), *h = r.h + node * d, *c = r.c + node * d;
+  float *gates = r.gates ? r.gates + node * r.gate_width() : hidden, *h = r.h + node * d, *c = r.c + node * d;
   across(d, [&](Lanes l) {
     const auto sum = [&](int gate) { return l.get(input + gate * d) + l.get(hidden + gate * d); };
     if (r.cell == kLSTM) {
@@ -44,11 +44,14 @@ void recur(const Recurrence& r) {
   const int64_t d = r.width, wide = r.gate_width();
   in_parallel(r.nodes * d * wide, [&](int part, int parts) {
     const int64_t most = std::min<int64_t>(r.nodes, kRecurrenceBlock);
-    Scratch before(most * d), hidden(most * wide);
+    const bool pack = r.nodes >= kWorthPacking;
+    Scratch before(most * d), hidden(most * wide), weights(pack ? packed_size(d, wide) : 0);
+    Product step{0, wide, d, before, d, 1, r.weight, wide, hidden, wide, r.bias};
+    if (pack) step = packed(step, weights);
     for (const auto& block : blocks_by_depth(r.parent, r.nodes, part, parts, kRecurrenceBlock)) {
-      const auto count = static_cast<int64_t>(block.size());
+      const int64_t count = step.m = static_cast<int64_t>(block.size());
       for (int64_t i = 0; i < count; i++) copy(before + i * d, state_before(r, r.h, r.h0, block[i]), d);
-      product({count, wide, d, before, d, 1, r.weight, wide, hidden, wide, r.bias});
+      product(step, pack);
       for (int64_t i = 0; i < count; i++) cell_forward(r, block[i], hidden + i * wide, before + i * d);
     }
   });
@@ -94,10 +97,11 @@ void recur_backward(const Recurrence& r) {
   const int64_t d = r.width, wide = r.gate_width();
   Scratch d_c(r.cell == kLSTM ? r.nodes * d : 0);
   in_parallel(r.nodes * d * wide, [&](int part, int parts) {
-    Scratch d_hidden(kRecurrenceBlock * wide), d_before(kRecurrenceBlock * d);
+    Scratch d_hidden(kRecurrenceBlock * wide), d_before(kRecurrenceBlock * d), weights(packed_size(wide, d));
+    Product step = packed({0, d, wide, d_hidden, wide, 1, r.weight, d, d_before, d}, weights);
     const auto blocks = blocks_by_depth(r.parent, r.nodes, part, parts, kRecurrenceBlock);
     for (auto block = blocks.rbegin(); block != blocks.rend(); ++block) {
-      const auto count = static_cast<int64_t>(block->size());
+      const int64_t count = step.m = static_cast<int64_t>(block->size());
       for (int64_t i = 0; i < count; i++) {
         const int64_t node = (*block)[i];
         copy(r.h_before + node * d, state_before(r, r.h, nullptr, node), d);
@@ -105,8 +109,9 @@ void recur_backward(const Recurrence& r) {
         if (r.d_hidden != r.d_input) copy(r.d_hidden + node * wide, d_hidden + i * wide, wide);
       }
       if (r.parent[block->front()] < 0) continue;
-      product({count, d, wide, d_hidden, wide, 1, r.weight, d, d_before, d});
+      product(step, true);
       for (int64_t i = 0; i < count; i++) add_scaled(r.d_h + r.parent[(*block)[i]] * d, 1, d_before + i * d, d);
     }
   });
+  for (int64_t node = 0; r.rows && node < r.nodes; node++) add_scaled(r.d_rows + r.rows[node] * wide, 1, r.d_input + node * wide, wide);
 }

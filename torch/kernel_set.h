@@ -7,10 +7,12 @@
 #include "kernel_recurrence.h"
 #include "kernel_attention.h"
 #include "kernel_graph.h"
+#include "kernel_mixture.h"
+#include "kernel_adamw.h"
 // clang-format on
 
-constexpr Kernels set = {LAN_SET,         multiply, scatter,       recur, recur_backward, attend,
-                         attend_backward, link,     link_backward, mix,   mix_backward};
+constexpr Kernels set = {LAN_SET, multiply, recur, recur_backward, attend, attend_backward,
+                         link, link_backward, mix, mix_backward, sum_of_squares, update};
 
 #undef LAN_LANES
 #undef LAN_SET

@@ -3,6 +3,7 @@
 constexpr int W = LAN_LANES;
 typedef float V __attribute__((vector_size(W * 4)));
 typedef int32_t VI __attribute__((vector_size(W * 4)));
+typedef float Quad __attribute__((vector_size(16)));
 
 #define LAN_INLINE inline __attribute__((always_inline))
 
@@ -62,13 +63,44 @@ LAN_INLINE V fma(V a, V b, V c) {
 #endif
 }
 
-LAN_INLINE float total(V v) {
-  typedef float Quad __attribute__((vector_size(16)));
+// Adds a vector's quarters, or halves.
+LAN_INLINE Quad folded(V v) {
   Quad quads[W / 4], sum{};
   std::memcpy(quads, &v, sizeof v);
 #pragma GCC unroll 4
-  for (const Quad& quad : quads) sum += quad;
-  return (sum[0] + sum[2]) + (sum[1] + sum[3]);
+  for (int i = 0; i < W / 4; i++) sum += quads[i];
+  return sum;
+}
+
+LAN_INLINE float total(Quad q) { return (q[0] + q[2]) + (q[1] + q[3]); }
+#if LAN_LANES > 4
+LAN_INLINE float total(V v) { return total(folded(v)); }
+#endif
+
+// The totals of four vectors, for little more than the cost of one.
+LAN_INLINE Quad totals(V a, V b, V c, V d) {
+#if LAN_LANES == 8
+  const V sums = _mm256_hadd_ps(_mm256_hadd_ps(a, b), _mm256_hadd_ps(c, d));
+  return _mm256_castps256_ps128(sums) + _mm256_extractf128_ps(sums, 1);
+#else
+  typedef int32_t Places __attribute__((vector_size(16)));
+  const auto pairs = [](Quad x, Quad y) { return __builtin_shuffle(x, y, Places{0, 2, 4, 6}) + __builtin_shuffle(x, y, Places{1, 3, 5, 7}); };
+  return pairs(pairs(folded(a), folded(b)), pairs(folded(c), folded(d)));
+#endif
+}
+
+template <class T>
+LAN_INLINE T root(T v) {
+#if LAN_LANES == 16
+  if constexpr (sizeof v == 64) return _mm512_maskz_sqrt_ps(0xffff, v);
+#elif LAN_LANES == 8
+  if constexpr (sizeof v == 32) return _mm256_sqrt_ps(v);
+#endif
+#ifdef __x86_64__
+  if constexpr (sizeof v == 16) return _mm_sqrt_ps(v);
+#else
+  return T{std::sqrt(v[0]), std::sqrt(v[1]), std::sqrt(v[2]), std::sqrt(v[3])};
+#endif
 }
 
 LAN_INLINE float dot(const float* a, const float* b, int64_t n) {
@@ -84,6 +116,10 @@ LAN_INLINE void add_scaled(float* y, float scale, const float* x, int64_t n) {
 
 LAN_INLINE void copy(float* to, const float* from, int64_t n) {
   across(n, [&](Lanes l) { l.put(to, from ? l.get(from) : V{}); });
+}
+
+LAN_INLINE void fetch(const float* row, int64_t n) {
+  for (int64_t at = 0; at < n; at += 16) __builtin_prefetch(row + at);
 }
 
 // e^x = 2^n · e^r with |r| ≤ ½ ln 2, and e^r by its Taylor series. NaN stays NaN.

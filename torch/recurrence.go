@@ -1,5 +1,7 @@
 package torch
 
+import "slices"
+
 // Cell is a kind of recurrent unit.
 type Cell int
 
@@ -22,7 +24,7 @@ type Recurrent struct {
 // Over runs the layer down every path of f, from a zero state: [nodes, in] → [nodes, width].
 func (r Recurrent) Over(f *Forest, x Tensor) Tensor {
 	if f.scope.rt.fused {
-		h, _ := r.fused(f, x.Linear(r.WeightIH, r.BiasIH), Tensor{}, Tensor{})
+		h, _ := r.fused(f, x, Tensor{}, Tensor{}, Tensor{})
 		return h
 	}
 	p := f.padded() // a node's state is the same in each row that holds it
@@ -34,13 +36,18 @@ func (r Recurrent) Over(f *Forest, x Tensor) Tensor {
 	return states.Reshape(len(p.nodes), -1).Rows(p.fromTable)
 }
 
-// OverRows is Over(f, table.Pick(rows)). On the CPU it projects a small table
-// once, rather than each of its rows every time that it occurs.
+// OverRows is Over(f, table.Pick(rows)). On the CPU it projects each of the
+// table's rows once, however often it occurs.
 func (r Recurrent) OverRows(f *Forest, table Tensor, rows []int64) Tensor {
-	if !f.scope.rt.fused || table.Size(0) > len(rows)/2 {
+	if !f.scope.rt.fused {
 		return r.Over(f, table.Pick(rows))
 	}
-	h, _ := r.fused(f, table.Linear(r.WeightIH, r.BiasIH).Pick(rows), Tensor{}, Tensor{})
+	distinct, places := slices.Compact(slices.Sorted(slices.Values(rows))), make([]int64, len(rows))
+	for i, row := range rows {
+		place, _ := slices.BinarySearch(distinct, row)
+		places[i] = int64(place)
+	}
+	h, _ := r.fused(f, table.Pick(distinct), f.scope.Indices(places, len(places)), Tensor{}, Tensor{})
 	return h
 }
 
@@ -54,11 +61,12 @@ func (r Recurrent) Step(x, h, c Tensor) (nextH, nextC Tensor) {
 	for i := range roots {
 		roots[i] = -1
 	}
-	return r.fused(x.Scope().Forest(roots), x.Linear(r.WeightIH, r.BiasIH), h, c)
+	return r.fused(x.Scope().Forest(roots), x, Tensor{}, h, c)
 }
 
-func (r Recurrent) fused(f *Forest, gates, h, c Tensor) (Tensor, Tensor) {
-	results := f.scope.rt.call("lan::recur", gates, r.WeightHH, r.BiasHH, f.device, int(r.Cell), optional(h), optional(c))
+// fused gives each node its own row of x, or the one that `rows` names.
+func (r Recurrent) fused(f *Forest, x, rows, h, c Tensor) (Tensor, Tensor) {
+	results := f.scope.rt.call("lan::recur", x.Linear(r.WeightIH, r.BiasIH), r.WeightHH, r.BiasHH, f.device, int(r.Cell), optional(rows), optional(h), optional(c))
 	return results[0], results[1]
 }
 

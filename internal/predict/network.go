@@ -92,7 +92,7 @@ func (n *Network) run(f func(l *lane, s *torch.Scope)) error {
 func (n *Network) pass() int {
 	size := 4096
 	if n.onCPU() {
-		size = 256 // which stay in the core's cache
+		size = 1024 // enough to share much of their work, and few enough to stay in the cache
 	}
 	if n.PostHoc() && n.Cloze == "mask" {
 		size /= 8 // each context is a whole session
@@ -136,7 +136,8 @@ func (n *Network) inPasses(ctx context.Context, count int, f func(first, last in
 	size := n.pass()
 	if n.onCPU() {
 		const worthAThread = 32
-		size = min(size, max(count/len(n.lanes)+1, worthAThread))
+		rounds := count/(size*len(n.lanes)) + 1 // in each of which every lane has as much to do
+		size = min(size, max(count/(rounds*len(n.lanes))+1, worthAThread))
 	}
 	if count > 0 && count <= size && ctx.Err() == nil {
 		return n.halving(0, count, f)

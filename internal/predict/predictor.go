@@ -143,9 +143,9 @@ func (p *Predictor) Surprises(ctx context.Context, sessions *data.Sequences, wan
 func (p *Predictor) predict(ctx context.Context, contexts []data.Context, encode func(l *lane, s *torch.Scope, chosen []int) torch.Tensor) ([]Prediction, error) {
 	predictions := make([]Prediction, len(contexts))
 	memoKeys := make([]uint64, len(contexts))
-	var distinct []int                   // the first of each context that the memo lacks
-	first := map[uint64]int{}            // by the context's key
-	next := make([]int32, len(contexts)) // chains the others to it; 0 ends a chain
+	var distinct []int                           // the first of each context that the memo lacks
+	first := make(map[uint64]int, len(contexts)) // by the context's key
+	next := make([]int32, len(contexts))         // chains the others to it; 0 ends a chain
 	for i, c := range contexts {
 		key := c.Key(p.PostHoc())
 		memoKeys[i] = key + uint64(c.Codes[c.At])*0xd6e8feb86659fd93
@@ -191,10 +191,10 @@ func (p *Predictor) read(c data.Context) []data.Code {
 }
 
 func likeliest(logs []float32) data.Code {
-	best := 0
+	best, most := 0, logs[0]
 	for code, value := range logs {
-		if value > logs[best] {
-			best = code
+		if value > most {
+			best, most = code, value
 		}
 	}
 	return data.Code(best)

@@ -7,6 +7,7 @@
 #include <ATen/core/Tensor.h>
 #include <ATen/core/dispatch/Dispatcher.h>
 #include <ATen/core/grad_mode.h>
+#include <ATen/ops/empty.h>
 #include <ATen/ops/from_blob.h>
 #include <ATen/ops/zeros.h>
 #include <ATen/record_function.h>
@@ -127,8 +128,8 @@ char* lan_start_thread(lan_device device, int threads) {
     mallopt(M_TRIM_THRESHOLD, 256 << 20);
     mallopt(M_TOP_PAD, 64 << 20);
 #endif
-    at::init_num_threads();
-    at::set_num_threads(threads);
+    // at::set_num_threads would also start a pool for mobile kernels, whose idle threads spin.
+    at::get_num_threads();  // a thread's first call sets its team size
     lan::start_workers(threads);
     if (device.kind != LAN_CUDA) return;
     // Memory is pinned through the thread's current GPU, which would otherwise be the first.
@@ -198,19 +199,29 @@ char* lan_from_host(void* values, int is_index, const int64_t* shape, int dims, 
       *out = handle(at::zeros(sizes, type.device(target)));
       return;
     }
+    if (target.is_cpu() && !share) {  // several times as fast as libtorch's own copy
+      const at::Tensor copy = at::empty(sizes, type);
+      std::memcpy(copy.data_ptr(), values, copy.nbytes());
+      *out = handle(copy);
+      return;
+    }
     const at::Tensor host = at::from_blob(values, sizes, type);
-    if (!target.is_cpu() && !share) {
+    if (!share) {
       // The copy from pinned memory is only queued, so the host goes on to
       // prepare the next batch. The allocator keeps the buffer until it is done.
       *out = handle((target.is_cuda() ? host.pin_memory() : host).to(target, host.scalar_type(), /*non_blocking=*/true));
     } else {
-      *out = handle(host.to(target, host.scalar_type(), /*non_blocking=*/false, /*copy=*/!share));
+      *out = handle(host.to(target, host.scalar_type(), /*non_blocking=*/false));
     }
   });
 }
 
 char* lan_to_host(lan_tensor t, float* values) {
   return guarded([&] {
+    if (tensor(t).is_cpu() && tensor(t).is_contiguous() && tensor(t).scalar_type() == at::kFloat) {
+      std::memcpy(values, tensor(t).data_ptr(), tensor(t).nbytes());
+      return;
+    }
     at::NoGradGuard no_grad;
     const at::Tensor host = at::from_blob(values, tensor(t).sizes(), at::kFloat);
     if (tensor(t).is_meta()) {

@@ -1,4 +1,4 @@
-// Matrix products. Unlike a BLAS, these always sum an element in the order of k,
+// Matrix products. Unlike a BLAS, these always sum an element in the same order,
 // and can leave their operands where they lie, which suits small matrices.
 
 constexpr int kWide = W == 16 ? 4 : 2;  // vectors across a tile: there are 32 registers, or 16
@@ -83,6 +83,10 @@ void multiply(const Product& whole) {
     p.m = end - begin;
     p.a += begin * p.a_row;
     p.c += begin * p.c_row;
+    if (p.n == 1 && p.a_column == 1 && p.b_row == 1) {  // a tile would use one of its lanes
+      for (int64_t i = 0; i < p.m; i++) p.c[i * p.c_row] = dot(p.a + i * p.a_row, p.b, p.k) + (p.bias ? *p.bias : 0);
+      return;
+    }
     const bool pack = p.m >= kWorthPacking && p.a_column == 1;  // with a transposed a, it has not paid
     Scratch room(pack ? packed_size(std::min(p.k, kDepthBlock), p.n) : 0);
     for (int64_t first = 0; first == 0 || first < whole.k; first += kDepthBlock, p.onto = true) {

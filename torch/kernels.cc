@@ -151,6 +151,7 @@ const Kernels& kernels() { return *usable()[selected]; }
 
 void start_workers(int threads) {
   team = threads;
+  omp_set_num_threads(threads);
 #pragma omp parallel num_threads(threads)
   set_float_mode(float_mode() | kFlushDenormals);
 }

@@ -93,7 +93,7 @@ func Open(device string, threads int) (*Runtime, error) {
 // for which libtorch has no kernels.
 func start(place C.lan_device, orCPU bool, threads int, probe func(*Scope)) (*Runtime, error) {
 	if threads <= 0 {
-		threads = runtime.GOMAXPROCS(0)
+		threads = min(runtime.GOMAXPROCS(0), runtime.NumCPU())
 	}
 	rt := &Runtime{device: place, threads: threads, fused: place.kind == C.LAN_CPU, work: make(chan func()), done: make(chan error)}
 	go func(work <-chan func()) {

@@ -31,7 +31,7 @@ const (
 // Crowd is safe for concurrent use. The zero value has seen nothing.
 type Crowd struct {
 	mu     sync.Mutex
-	things map[uint64]*thing
+	things map[uint64]thing
 	days   []*day // by date
 	waves  map[uint64]wave
 
@@ -61,20 +61,20 @@ func (c *Crowd) Use(key uint64, user Member, date int32) (others int32) {
 	return int32(len(t.users) - 1)
 }
 
-func (c *Crowd) use(key uint64, user Member, date int32) (t *thing, added bool) {
-	if t = c.things[key]; t == nil {
+func (c *Crowd) use(key uint64, user Member, date int32) (t thing, added bool) {
+	if t = c.things[key]; t.users == nil {
 		if c.things == nil {
-			c.things = map[uint64]*thing{}
+			c.things = map[uint64]thing{}
 		} else if len(c.things) >= maxThings {
-			forgetQuarter(c.things, func(t *thing) int64 { return int64(len(t.users))<<32 + int64(t.date) })
+			forgetQuarter(c.things, func(t thing) int64 { return int64(len(t.users))<<32 + int64(t.date) })
 		}
-		t = &thing{date: date}
-		c.things[key] = t
+		t.date = date
 	}
 	if len(t.users) > Many || slices.Contains(t.users, user) {
 		return t, false
 	}
 	t.users, t.date = append(t.users, user), max(t.date, date)
+	c.things[key] = t
 	return t, true
 }
 
@@ -94,10 +94,12 @@ func (c *Crowd) Forget(user string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	member := MemberOf(user)
-	maps.DeleteFunc(c.things, func(_ uint64, t *thing) bool {
+	for key, t := range c.things {
 		t.users = slices.DeleteFunc(t.users, func(m Member) bool { return m == member })
-		return len(t.users) == 0
-	})
+		if c.things[key] = t; len(t.users) == 0 {
+			delete(c.things, key)
+		}
+	}
 	for _, d := range c.days {
 		for o := range d.seen {
 			if o.user == member {

@@ -89,19 +89,22 @@ const week = 7
 // weigh gives an oddity's users, and how many make a wave: a few, more in a
 // larger company, on top of well over those of its busiest day in the last month.
 func (c *Crowd) weigh(o Oddity, date int32, size int) (users, enough int32) {
+	const fewest = 3
+	for _, d := range c.days {
+		if age := int64(date) - int64(d.date); age == 0 || o.Once && age > 0 && age < onceDays {
+			users += d.users[o.Key]
+		}
+	}
 	var busiest, known int32
 	for _, d := range c.days {
-		switch age := int64(date) - int64(d.date); {
-		case age == 0 || o.Once && age > 0 && age < onceDays:
-			users += d.users[o.Key]
-		case age >= onceDays && age <= baselineDays:
+		if age := int64(date) - int64(d.date); users >= fewest && age >= onceDays && age <= baselineDays {
 			busiest, known = max(busiest, d.users[o.Key]), known+1
 		}
 	}
 	if known < leastBaseline {
 		return users, math.MaxInt32
 	}
-	few := max(int32(math.Round(math.Log2(float64(size+1))))-1, 3)
+	few := max(int32(math.Round(math.Log2(float64(size+1))))-1, fewest)
 	if o.Once {
 		return users, few + int32(size/200) + 3*busiest
 	}

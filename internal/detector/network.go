@@ -44,8 +44,9 @@ type network struct {
 	Unseen float64 // unseenShare, as it was in training
 	Weight float64 `json:",omitempty"` // rehearsedWeight, likewise; 1 if it is not given
 
-	weights map[string]torch.Array
-	scaling scaling.Rows // of the Inputs
+	weights    map[string]torch.Array
+	scaling    scaling.Rows // of the Inputs
+	unseenOdds float64
 }
 
 // rehearsed tells that the abnormal rows were borrowed ones.
@@ -54,6 +55,7 @@ func (n *network) rehearsed() bool { return n.Insiders == 0 }
 // prepare derives the scaling from what is stored.
 func (n *network) prepare() {
 	n.scaling = scaling.NewRows(habit.Signals, func(i int) scaling.Input { return n.Inputs[i] })
+	n.unseenOdds = math.Log(n.Unseen / float64(n.Insiders))
 }
 
 func squashed(surprise float32) float32 { return float32(math.Sqrt(float64(max(surprise, 0)))) }
@@ -235,6 +237,8 @@ const unseenShare, unseenShareV1 = 0.15, 0.015
 // rehearsedWeight sets a rehearsed network's ratio beside rarity, which overstates: its topics overlap.
 const rehearsedWeight = 1.5
 
+var batchOdds = math.Log(float64(abnormalRows) / float64(batch-abnormalRows))
+
 // combine adds a network's word to the score so far. A rehearsed network's ratio and the row's
 // rarity are two pieces of evidence, whose sum is put back on rarity's scale.
 //
@@ -243,11 +247,11 @@ const rehearsedWeight = 1.5
 // the score without labels can find: the ratio for that is taken to be 1/p. The
 // fewer insiders were labelled, the more a new kind is to be expected.
 func (n *network) combine(logit, nats float32) float32 {
-	known := float64(logit) - math.Log(float64(abnormalRows)/float64(batch-abnormalRows))
+	known := float64(logit) - batchOdds
 	if n.rehearsed() {
 		return n.Sums.nats(float32(logOfSum(cmp.Or(n.Weight, 1)*known+float64(nats), 0))) // positive, and in the same order
 	}
-	unknown := float64(nats) + math.Log(n.Unseen/float64(n.Insiders))
+	unknown := float64(nats) + n.unseenOdds
 	return float32(logOfSum(known, unknown))
 }
 

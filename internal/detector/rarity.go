@@ -24,14 +24,13 @@ type rarity struct {
 	Sums       curve
 
 	surprise tail
-	topics   []topic
 	context  float32 // the weight of topics that many rows share
 }
 
-// topic is those of a habit.Topic's signals that the head was fitted to. It has at least one.
-type topic struct {
-	signals []habit.Signal
-	weight  float32
+// A term is one of the signals that the head was fitted to, with its part of its topic's weight.
+type term struct {
+	signal         habit.Signal
+	weight, atZero float32 // the latter is weighted
 }
 
 // population is the signals of some training rows.
@@ -39,7 +38,7 @@ type population struct {
 	Signals bySignal[histogram]
 
 	signals [habit.Signals]tail
-	atZero  signals
+	terms   []term
 	rows    float64
 	base    float32 // −ln of their share of all rows
 }
@@ -127,7 +126,6 @@ func (p *population) fill() error {
 		if err := h.fill(&p.signals[i]); err != nil {
 			return err
 		}
-		p.atZero[i] = p.signals[i].at(0)
 		var rows float64
 		for _, n := range h.Counts {
 			rows += float64(n)
@@ -135,6 +133,20 @@ func (p *population) fill() error {
 		p.rows = max(p.rows, rows)
 	}
 	return nil
+}
+
+func (p *population) weigh(fitted []string, context float32) {
+	p.terms = nil
+	for _, t := range habit.Topics {
+		if t.Context {
+			t.Weight = context
+		}
+		signals := slices.DeleteFunc(slices.Clone(t.Unusual), func(s habit.Signal) bool { return !slices.Contains(fitted, habit.Names[s]) })
+		for _, s := range signals {
+			weight := cmp.Or(t.Weight, 1) / float32(len(signals))
+			p.terms = append(p.terms, term{s, weight, weight * p.signals[s].at(0)})
+		}
+	}
 }
 
 // prepare derives the tails from what is stored.
@@ -150,15 +162,9 @@ func (r *rarity) prepare(fitted []string) error {
 		}
 		p.base, r.context = float32(math.Log((r.rows+1)/(p.rows+1))), contextByKind
 	}
-	r.topics = nil
-	for _, t := range habit.Topics {
-		signals := slices.DeleteFunc(slices.Clone(t.Unusual), func(s habit.Signal) bool { return !slices.Contains(fitted, habit.Names[s]) })
-		if t.Context {
-			t.Weight = r.context
-		}
-		if len(signals) > 0 {
-			r.topics = append(r.topics, topic{signals, cmp.Or(t.Weight, 1)})
-		}
+	r.weigh(fitted, r.context)
+	for i := range r.ByKind {
+		r.ByKind[i].weigh(fitted, r.context)
 	}
 	return errors.Join(r.Sums.check(), r.Surprise.fill(&r.surprise))
 }
@@ -175,16 +181,12 @@ func (r *rarity) peers(kind habit.Kind) *population {
 func (r *rarity) habits(x *signals, kind habit.Kind) float32 {
 	p := r.peers(kind)
 	total := p.base
-	for _, t := range r.topics {
-		var sum float32
-		for _, s := range t.signals {
-			if x[s] == 0 { // as most are
-				sum += p.atZero[s]
-			} else {
-				sum += p.signals[s].at(x[s])
-			}
+	for _, t := range p.terms {
+		if value := x[t.signal]; value == 0 { // as most are
+			total += t.atZero
+		} else {
+			total += t.weight * p.signals[t.signal].at(value)
 		}
-		total += sum * t.weight / float32(len(t.signals))
 	}
 	return total
 }

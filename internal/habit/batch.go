@@ -18,10 +18,15 @@ const batchRows = 1 << 16
 
 // InBatches passes on the rows that `each` yields, in batches fit for ByUser.
 func InBatches(ctx context.Context, each func(context.Context, func([]data.Row) error) error, use func([]data.Row) error) error {
+	return InBatchesOf(ctx, each, func() int { return batchRows }, use)
+}
+
+// InBatchesOf is InBatches with a size of the caller's, which may change as a batch is used.
+func InBatchesOf(ctx context.Context, each func(context.Context, func([]data.Row) error) error, size func() int, use func([]data.Row) error) error {
 	var batch []data.Row
 	err := each(ctx, func(rows []data.Row) error {
-		for len(batch)+len(rows) >= batchRows {
-			room := batchRows - len(batch)
+		for len(batch)+len(rows) >= size() {
+			room := size() - len(batch)
 			batch, rows = append(batch, rows[:room]...), rows[room:]
 			if err := use(batch); err != nil {
 				return err

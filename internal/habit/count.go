@@ -119,21 +119,35 @@ func (u *User) countType(c *Company, n float32, o *Observation) {
 	}
 }
 
+// A streamView is a stream's signals, and all that they were made from. Most rows change one stream at most.
+type streamView struct {
+	counts   counts
+	day      int32
+	evidence evidence
+	signals  [streamSignals]float32
+}
+
 func (u *User) observeStreams(from, to int, o *Observation) {
-	v := &o.evidence
 	for i := from; i < to; i++ {
-		s, x := u.streams[i].on(o.facts.day), o.Signals[stream+Signal(i)*streamSignals:][:streamSignals]
-		o.facts.streams[i] = countsOf(s)
-		if s.today+s.slow == 0 {
-			continue
+		s, last := u.streams[i].on(o.facts.day), &u.streamViews[i]
+		if o.facts.streams[i] = countsOf(s); last.counts != o.facts.streams[i] || last.day != s.day || last.evidence != o.evidence {
+			*last = streamView{o.facts.streams[i], s.day, o.evidence, s.signals(i, &o.evidence)}
 		}
-		x[streamExcess] = Ln(1 + s.excess*v.medium)
-		if i >= streamNew { // these count what is unusual already
-			x[streamToday], x[streamFast], x[streamMedium] = Ln(1+s.today), Ln(1+s.fast), Ln(1+s.medium*v.medium)
-			continue
-		}
-		x[streamToday] = Ln((s.today+1)/(s.slow/(slow.days(s.day)+0.01)+1)) * v.trust
-		x[streamFast] = s.surge(s.fast, fast.days(s.day)) * v.trustFast
-		x[streamMedium] = s.surge(s.medium, medium.days(s.day)) * v.trustMedium
+		*(*[streamSignals]float32)(o.Signals[stream+Signal(i)*streamSignals:]) = last.signals
 	}
+}
+
+func (s *series) signals(stream int, v *evidence) (x [streamSignals]float32) {
+	if s.today+s.slow == 0 {
+		return x
+	}
+	x[streamExcess] = Ln(1 + s.excess*v.medium)
+	if stream >= streamNew { // these count what is unusual already
+		x[streamToday], x[streamFast], x[streamMedium] = Ln(1+s.today), Ln(1+s.fast), Ln(1+s.medium*v.medium)
+		return x
+	}
+	x[streamToday] = Ln((s.today+1)/(s.slow/(slow.days(s.day)+0.01)+1)) * v.trust
+	x[streamFast] = s.surge(s.fast, fast.days(s.day)) * v.trustFast
+	x[streamMedium] = s.surge(s.medium, medium.days(s.day)) * v.trustMedium
+	return x
 }

@@ -2,6 +2,7 @@ package habit
 
 import (
 	"cmp"
+	"math/bits"
 	"slices"
 )
 
@@ -10,7 +11,7 @@ import (
 // renaming things changes nothing.
 type table[T any] struct {
 	entries []entry[T]
-	index   map[uint64]int32 // built once a scan would be slower
+	slots   []uint16 // each an entry's place plus 1, or 0; made once a scan would be slower. A map would take five times the room in the cache
 }
 
 type entry[T any] struct {
@@ -30,16 +31,25 @@ func (t *table[T]) find(key uint64) *entry[T] {
 		}
 		return nil
 	}
-	if t.index == nil {
-		t.index = make(map[uint64]int32, len(t.entries))
+	if 2*len(t.entries) > len(t.slots) {
+		t.slots = make([]uint16, 2<<bits.Len(uint(len(t.entries))))
 		for i := range t.entries {
-			t.index[t.entries[i].key] = int32(i)
+			*t.slot(t.entries[i].key) = uint16(i + 1)
 		}
 	}
-	if i, ok := t.index[key]; ok {
-		return &t.entries[i]
+	if place := *t.slot(key); place > 0 {
+		return &t.entries[place-1]
 	}
 	return nil
+}
+
+// slot returns where a key's place is, or would be. Keys are hashes already.
+func (t *table[T]) slot(key uint64) *uint16 {
+	for i, mask := key, uint64(len(t.slots)-1); ; i++ {
+		if place := &t.slots[i&mask]; *place == 0 || t.entries[*place-1].key == key {
+			return place
+		}
+	}
 }
 
 // get finds or adds an entry, which is valid until the next get. A full table
@@ -51,10 +61,10 @@ func (t *table[T]) get(key uint64, now int64, limit int) (e *entry[T], added boo
 	if len(t.entries) >= limit {
 		t.keepLatest(limit * 3 / 4)
 	}
-	if t.index != nil {
-		t.index[key] = int32(len(t.entries))
-	}
 	t.entries = append(t.entries, entry[T]{key: key, last: now})
+	if t.slots != nil {
+		*t.slot(key) = uint16(len(t.entries))
+	}
 	return &t.entries[len(t.entries)-1], true
 }
 
@@ -74,7 +84,7 @@ func (t *table[T]) keepLatest(n int) {
 	for i := range kept {
 		kept[i] = t.entries[places[i].at]
 	}
-	t.entries, t.index = kept, nil
+	t.entries, t.slots = kept, nil
 }
 
 func (t *table[T]) clone() table[T] { return table[T]{entries: slices.Clone(t.entries)} }

@@ -36,14 +36,15 @@ type User struct {
 	origin    origin
 
 	// These belong to Compare, which may lag behind Observe.
-	popular  [Kinds][2]average  // how widely the company uses the user's places and items
-	model    uint64             // the stamp of the Company that counted for them
-	echoes   [2][echoes]float32 // of echoDay and the day before
-	echoDay  int32
-	extraDay int32 // the active day on which the company worked out of turn, until the next; else 0
-	streams  [streams]series
-	types    table[activity]
-	joined   table[struct{}] // sites and pages taken up with the company
+	popular     [Kinds][2]average  // how widely the company uses the user's places and items
+	model       uint64             // the stamp of the Company that counted for them
+	echoes      [2][echoes]float32 // of echoDay and the day before
+	echoDay     int32
+	extraDay    int32 // the active day on which the company worked out of turn, until the next; else 0
+	streams     [streams]series
+	streamViews [streams]streamView // not stored
+	types       table[activity]
+	joined      table[struct{}] // sites and pages taken up with the company
 
 	pcs     table[object]
 	places  table[object]  // sites, mail domains, file extensions

@@ -93,7 +93,7 @@ func model(t testing.TB, parts Parts) *Model {
 func observe(t testing.TB, m *Model, u *User, rows []data.Row) []Observation {
 	obs := make([]Observation, len(rows))
 	for i := range rows {
-		require.NoError(t, m.Observe(u, &rows[i], true, &obs[i]))
+		require.NoError(t, m.Observe(u, m.Expect(u, &rows[i]), true, &obs[i]))
 	}
 	return obs
 }
@@ -111,7 +111,7 @@ func judged(t testing.TB, m *Model, obs []Observation) []float32 {
 func veteran(t testing.TB, m *Model) *User {
 	u := new(User)
 	for _, r := range daysOf(0, 0, repeat(0, trainedDays)...) {
-		require.NoError(t, m.Observe(u, &r, false, nil))
+		require.NoError(t, m.Observe(u, m.Expect(u, &r), false, nil))
 	}
 	return u
 }

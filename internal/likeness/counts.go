@@ -104,9 +104,8 @@ func (u *User) count(c *company, who person, row *trace, o *Observation) {
 		t.Session = session{}
 	}
 	tokens := t.Wake.follow(row)
-	for _, thing := range [...]token{tokens.of(object)[0], tokens.of(step)[0]} { // which miss the cache, as the other facets seldom do
-		u.marksOf(thing).expect(thing)
-		c.places.expect(thing)
+	for _, thing := range tokens.rare() {
+		u.marksOf(thing).expectMark(thing, c)
 	}
 	for f := range facets {
 		r.facets[f] = u.countFacet(c, who, tokens.of(f), t, late, o != nil)

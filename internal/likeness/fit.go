@@ -41,6 +41,7 @@ type Model struct {
 
 	weights map[string]torch.Array
 	scaling scaling.Rows // of the Inputs
+	inOrder bool         // the Inputs are all the signals, as they lie
 	company *company
 
 	// While it is being trained, a model judges each half of the training period

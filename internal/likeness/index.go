@@ -31,6 +31,17 @@ func (x *index) expect(t token) {
 	}
 }
 
+// likely is the place that find will try first, or −1. It is brought into the cache.
+func (x *index) likely(t token) (place int) {
+	if len(x.slots) > 0 {
+		place = int(x.slots[int(t>>facetBits)&(len(x.slots)-1)])
+	}
+	if place > 0 {
+		prefetch.Value(&x.tokens[place-1])
+	}
+	return place - 1
+}
+
 // prepare makes room for one more token. Once it has run, find changes nothing.
 func (x *index) prepare() {
 	if 2*len(x.tokens) < len(x.slots) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"lan/internal/scaling"
 	"lan/torch"
@@ -89,16 +90,16 @@ type input struct {
 
 func (m *Model) prepareScaling() {
 	m.scaling = scaling.NewRows(len(m.Inputs), func(i int) scaling.Input { return m.Inputs[i].Input })
+	m.inOrder = slices.EqualFunc(m.Inputs, names, func(in input, name string) bool { return in.Name == name })
 }
 
 // inputs appends a row's inputs, which are yet to be scaled.
 func (m *Model) inputs(to []float32, o *Observation) []float32 {
+	if m.inOrder {
+		return append(to, o.signals[:]...)
+	}
 	for i := range m.Inputs {
-		x := o.signals[m.Inputs[i].signal]
-		if math.IsNaN(float64(x)) { // from a damaged state
-			x = m.Inputs[i].Least
-		}
-		to = append(to, x)
+		to = append(to, o.signals[m.Inputs[i].signal])
 	}
 	return to
 }

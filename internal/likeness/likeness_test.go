@@ -120,7 +120,7 @@ func TestAFloodOfNewThingsIsBoundedAndSparesThoseInUse(t *testing.T) {
 		if i%50 == 0 {
 			row.Object = "special1"
 		}
-		require.NoError(t, m.Observe(u, &row, false, nil))
+		require.NoError(t, m.Observe(u, m.Expect(u, &row), false, nil))
 	}
 	stored, err := u.MarshalBinary()
 	require.NoError(t, err)

@@ -3,6 +3,9 @@ package likeness
 import (
 	"math"
 	"math/bits"
+	"unsafe"
+
+	"github.com/viterin/vek/vek32"
 )
 
 const (
@@ -29,6 +32,19 @@ type views struct {
 	first            token  // of those
 	sum              vector // of their embeddings
 	rows             map[uint64]*view
+
+	// Room for the context in hand, which would otherwise be allocated.
+	context vector
+	room    [maxDays]float32
+}
+
+// cosines compares a context with the first so many days. The result is valid until the next call.
+func (v *views) cosines(context *vector, days int) []float32 {
+	if days == 0 {
+		return nil
+	}
+	clear(v.room[:days])
+	return vek32.MatMul_Into(v.room[:days], unsafe.Slice(&v.vectors[0][0], days*width), context[:], width)
 }
 
 // onlooker says whose days are no colleague's.
@@ -103,7 +119,7 @@ type search struct {
 	cosines []float32
 }
 
-func (p *pool) search(context vector, by onlooker, place int) (s *search, err error) {
+func (p *pool) search(context *vector, by onlooker, place int) (s *search, err error) {
 	shared := place >= 0 && place < len(p.searches)
 	if shared {
 		if s = p.searches[place].Load(); s != nil {
@@ -123,37 +139,35 @@ func (p *pool) search(context vector, by onlooker, place int) (s *search, err er
 
 // retrieve compares a context with the user's first so many days, one by one,
 // and with the colleagues' days through Faiss. The place is that of its one token, or −1.
-func (u *User) retrieve(by onlooker, context vector, days, place int) (*view, error) {
-	v := new(view)
-	if context == (vector{}) {
+func (u *User) retrieve(by onlooker, given vector, days, place int) (*view, error) {
+	v, context := new(view), &u.views.context
+	if *context = given; given == (vector{}) {
 		return v, nil
 	}
 	var own, others [neighbours]neighbour
 	var found, trusted int
 	var sum, soft, anySoft, nearest, recent float32
-	for i := range days {
-		cosine := context.dot(&u.views.vectors[i])
+	var first, second, third, fourth uint64 // the best ranks so far, which are kept without a branch to mispredict
+	cosines := u.views.cosines(context, days)
+	for i, cosine := range cosines {
 		weight := sharpened(cosine)
 		if anySoft += weight; cosine > nearest {
 			nearest = cosine
 		}
-		if days-i <= 3 {
-			recent = max(recent, cosine)
+		if u.days[i].Trusted {
+			sum, soft, trusted = sum+cosine, soft+weight, trusted+1
+			rank := uint64(math.Float32bits(cosine+2))<<32 | uint64(i)
+			first, rank = max(first, rank), min(first, rank)
+			second, rank = max(second, rank), min(second, rank)
+			third, fourth = max(third, rank), max(fourth, min(third, rank))
 		}
-		if !u.days[i].Trusted {
-			continue
-		}
-		if sum, soft, trusted = sum+cosine, soft+weight, trusted+1; trusted > neighbours && cosine < own[neighbours-1].cosine {
-			continue
-		}
-		n := neighbour{&u.views.vectors[i], cosine, days - i}
-		for j := range own {
-			if own[j].vector == nil || n.cosine >= own[j].cosine {
-				if own[j], n = n, own[j]; n.vector == nil {
-					break
-				}
-			}
-		}
+	}
+	for _, cosine := range cosines[max(days-3, 0):] {
+		recent = max(recent, cosine)
+	}
+	for j, rank := range []uint64{first, second, third, fourth}[:min(trusted, neighbours)] {
+		i := int(uint32(rank))
+		own[j] = neighbour{&u.views.vectors[i], cosines[i], days - i}
 	}
 	if pool := &u.views.company.pool; pool.index != nil {
 		s, err := pool.search(context, by, place)
@@ -182,7 +196,7 @@ func (u *User) retrieve(by onlooker, context vector, days, place int) (*view, er
 		v.date = u.days[days-own[0].age].Date
 	}
 	if by.graphs {
-		v.graph = newGraph(&context, &own, &others)
+		v.graph = newGraph(context, &own, &others)
 	}
 	return v, nil
 }

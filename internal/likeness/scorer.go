@@ -6,16 +6,32 @@ import (
 	"lan/torch"
 )
 
+// Row is a row that a user expects. It is valid until they expect another.
+type Row struct {
+	*data.Row
+	trace trace
+}
+
+// Expect has the user's counts of a row's tokens brought into the cache, while the caller does something else.
+func (m *Model) Expect(u *User, r *data.Row) Row {
+	row, wake := Row{r, traceOf(r, u.things[:])}, u.Today.Wake
+	tokens := wake.follow(&row.trace)
+	for _, thing := range tokens.rare() {
+		u.marksOf(thing).expect(thing)
+		m.company.places.expect(thing)
+	}
+	return row
+}
+
 // Observe adds a row to its user, and if it is to be scored measures it into o,
 // which refers to the row's strings. Different users may be observed at the same time.
-func (m *Model) Observe(u *User, r *data.Row, scored bool, o *Observation) error {
-	t := traceOf(r, u.things[:])
+func (m *Model) Observe(u *User, r Row, scored bool, o *Observation) error {
 	by := onlooker{who: personOf(r.User), graphs: m.Parts.Graph}
 	if !scored {
-		return m.observe(u, by, &t, nil)
+		return m.observe(u, by, &r.trace, nil)
 	}
-	err := m.observe(u, by, &t, o)
-	o.facts.noun, o.facts.name = subjectOf(r)
+	err := m.observe(u, by, &r.trace, o)
+	o.facts.noun, o.facts.name = subjectOf(r.Row)
 	return err
 }
 

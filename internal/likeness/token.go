@@ -107,6 +107,9 @@ func (w *wake) follow(t *trace) tokens {
 	return tokens{*t, derived}
 }
 
+// rare are the tokens whose counts are seldom in the cache.
+func (t *tokens) rare() [2]token { return [...]token{t.objects()[0], t.derived[0]} }
+
 func (t *tokens) of(f facet) []token {
 	switch f {
 	case object:

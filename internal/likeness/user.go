@@ -3,6 +3,8 @@ package likeness
 import (
 	"math"
 	"slices"
+
+	"lan/internal/prefetch"
 )
 
 // The most that is remembered of one user.
@@ -111,6 +113,16 @@ func (t *marks) withNorm(key token, day int32, c *company, who person) (*mark, n
 		t.norms[i] = c.normOf(key, who)
 	}
 	return &t.marks[i], t.norms[i]
+}
+
+// expectMark has what withNorm is likely to read brought into the cache.
+func (t *marks) expectMark(key token, c *company) {
+	if i := t.likely(key); i >= 0 && i < len(t.norms) {
+		prefetch.Value(&t.marks[i])
+		prefetch.Value(&t.norms[i])
+	} else if i = c.places.likely(key); i >= 0 {
+		prefetch.Value(&c.usages[i])
+	}
 }
 
 func (t *marks) place(key token, day int32) int {

@@ -123,6 +123,10 @@ type filed struct {
 // observe counts a row into its user's past and its logon session. It may run for
 // different users at once, and retrieves neighbours only for a row that is to be scored.
 func (e *Engine) observe(u *userstate.User, r *data.Row, scored bool, row *entry) {
+	var expected likeness.Row
+	if l := e.model.Likeness; l != nil {
+		expected = l.Expect(&u.Likeness, r)
+	}
 	var closed []*data.Session
 	code, known := e.model.Vocabulary.Code(r)
 	session, at, folded := u.Sessions.Add(r, code, e.model.Settings.Sessions, func(s *data.Session) { closed = append(closed, s) })
@@ -138,7 +142,7 @@ func (e *Engine) observe(u *userstate.User, r *data.Row, scored bool, row *entry
 		u.Habits.Observe(d.Company, r, &row.habits)
 	}
 	if l := e.model.Likeness; l != nil {
-		row.err = l.Observe(&u.Likeness, r, scored, &row.likeness)
+		row.err = l.Observe(&u.Likeness, expected, scored, &row.likeness)
 	}
 }
 

@@ -38,17 +38,15 @@ func newIntake(e *Engine, o Options, totals *Totals) *intake {
 }
 
 func (in *intake) run(ctx context.Context, rows Rows, free <-chan *chunk, out chan<- *chunk) error {
-	return habit.InBatches(ctx, rows, func(batch []data.Row) error {
-		for rows := range slices.Chunk(batch, in.chunkRows()) {
-			select {
-			case c := <-free:
-				in.fill(c, rows)
-				out <- c
-			case <-ctx.Done():
-				return ctx.Err()
-			}
+	return habit.InBatchesOf(ctx, rows, in.chunkRows, func(rows []data.Row) error {
+		select {
+		case c := <-free:
+			in.fill(c, rows)
+			out <- c
+			return nil
+		case <-ctx.Done():
+			return ctx.Err()
 		}
-		return nil
 	})
 }
 
@@ -60,7 +58,7 @@ func (in *intake) chunkRows() int {
 	case in.predictor != nil: // which shares the work on common prefixes
 		return 1 << 16
 	}
-	return min(max(32*len(in.met), 1<<12), 1<<15)
+	return min(max(32*len(in.met), 1<<13), 1<<15)
 }
 
 func (in *intake) fill(c *chunk, rows []data.Row) {

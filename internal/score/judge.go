@@ -62,14 +62,16 @@ func (j *judge) judge(rows []*entry) (err error) {
 	}
 	var alerts []alert
 	for i, row := range rows {
-		a := alert{entry: row}
+		lead := math.Inf(-1) // of likeness's evidence over that of habits
 		row.Score = own[i]
 		switch {
 		case others == nil || row.habits.Together: // what everybody takes up is nobody's takeover
 		case j.habits == nil:
-			row.Score, a.takeover = others[i], 1
+			row.Score, lead = others[i], math.Inf(1)
 		default:
-			row.Score, a.takeover = either(own[i], tempered(others[i])+j.takeoverOdds)
+			other := tempered(others[i]) + j.takeoverOdds
+			lead = float64(other - own[i])
+			row.Score = max(own[i], other) + float32(math.Log1p(math.Exp(-math.Abs(lead)))) // ln(eᵃ + eᵇ): one threat or the other
 		}
 		row.Surprise, row.Alert = surprises[i], row.Score > j.threshold
 		if sum := float64(row.Score) + float64(row.Surprise); math.IsNaN(sum) || math.IsInf(sum, 0) {
@@ -77,7 +79,7 @@ func (j *judge) judge(rows []*entry) (err error) {
 				row.ID, row.Source, row.Score, row.Surprise)
 		}
 		if row.Alert {
-			alerts = append(alerts, a)
+			alerts = append(alerts, alert{entry: row, takeover: 1 / (1 + math.Exp(-lead))})
 		}
 	}
 	return j.explain(alerts)
@@ -91,10 +93,4 @@ func tempered(ratio float32) float32 {
 		return ratio
 	}
 	return vouched + float32(math.Log1p(float64(ratio-vouched)))
-}
-
-// either is ln(eᵃ + eᵇ), the evidence for one threat or the other, with the second's share of it.
-func either(a, b float32) (sum float32, share float64) {
-	difference := float64(b - a)
-	return max(a, b) + float32(math.Log1p(math.Exp(-math.Abs(difference)))), 1 / (1 + math.Exp(-difference))
 }

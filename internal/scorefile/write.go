@@ -85,7 +85,24 @@ func appendCSV(b []byte, r *Record) []byte {
 	return append(strconv.AppendInt(b, version, 10), '\n')
 }
 
-func appendText(b []byte, text string) []byte { return appendCell(b, protect(text)) }
+// special marks the bytes that may make a cell need protecting or quoting.
+var special = func() (special [256]bool) {
+	for c := range special {
+		special[c] = c < ' ' || c > '~' || strings.ContainsRune(`\,";`, rune(c))
+	}
+	return special
+}()
+
+func appendText(b []byte, text string) []byte {
+	plain := text == "" || text[0] != ' ' && text[len(text)-1] != ' ' && !looksLikeFormula(text)
+	for i := 0; plain && i < len(text); i++ {
+		plain = !special[text[i]]
+	}
+	if plain { // as nearly all are
+		return append(append(b, text...), ',')
+	}
+	return appendCell(b, protect(text))
+}
 
 // appendCell appends a cell and its comma. Semicolons are quoted too, because
 // some spreadsheets split on them, and a formula could follow one.

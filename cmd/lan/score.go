@@ -98,6 +98,7 @@ func runScore(c *cli.Context) (err error) {
 	if o.Read, err = readOptions(c); err != nil {
 		return err
 	}
+	defer useWholeMachine()()
 	defer collectSooner(30)()
 	_, err = lan.Score(c.Context, c.String("data"), c.String("model"), o)
 	if errors.Is(err, context.Canceled) {

@@ -62,6 +62,7 @@ func runTrain(c *cli.Context) error {
 	if o.Answers, err = readAnswers(c); err != nil {
 		return err
 	}
+	defer useWholeMachine()()
 	defer collectSooner(25)()
 	err = lan.Train(c.Context, c.String("data"), c.String("out"), o)
 	if c.Err() != nil && errors.Is(err, c.Err()) {

@@ -88,27 +88,30 @@ const week = 7
 
 // weigh gives an oddity's users, and how many make a wave: a few, more in a
 // larger company, on top of well over those of its busiest day in the last month.
+// Once it is clear that they are too few, it looks no further, and gives no number that they could reach.
 func (c *Crowd) weigh(o Oddity, date int32, size int) (users, enough int32) {
-	const fewest = 3
 	for _, d := range c.days {
 		if age := int64(date) - int64(d.date); age == 0 || o.Once && age > 0 && age < onceDays {
 			users += d.users[o.Key]
 		}
 	}
-	var busiest, known int32
+	few := max(int32(math.Round(math.Log2(float64(size+1))))-1, 3)
+	over := func(busiest int32) int32 {
+		if o.Once {
+			return few + int32(size/200) + 3*busiest
+		}
+		return few + int32(size/50) + busiest*3/2
+	}
+	enough, known := over(0), 0
 	for _, d := range c.days {
-		if age := int64(date) - int64(d.date); users >= fewest && age >= onceDays && age <= baselineDays {
-			busiest, known = max(busiest, d.users[o.Key]), known+1
+		if age := int64(date) - int64(d.date); age >= onceDays && age <= baselineDays && users >= enough {
+			enough, known = max(enough, over(d.users[o.Key])), known+1
 		}
 	}
-	if known < leastBaseline {
+	if known < leastBaseline || users < enough {
 		return users, math.MaxInt32
 	}
-	few := max(int32(math.Round(math.Log2(float64(size+1))))-1, fewest)
-	if o.Once {
-		return users, few + int32(size/200) + 3*busiest
-	}
-	return users, few + int32(size/50) + busiest*3/2
+	return users, enough
 }
 
 // Count gives the other users who had an oddity on a date or the day before, by

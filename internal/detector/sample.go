@@ -169,22 +169,7 @@ func drawSample(ctx context.Context, t *Training, c *census, company *habit.Comp
 		}
 		s.startRehearsals(rows, owners)
 		seen = slices.Grow(seen[:0], len(rows))[:len(rows)]
-		habit.ByUser(owners, func(u *trainee, own []int32) {
-			for i := range habit.Ahead(own, rows, func(i int32) { prefetch.Value(&seen[i]) }) {
-				u.Observe(company, &rows[i], &seen[i])
-			}
-		})
-		for i, u := range owners {
-			prefetch.Value(&seen[min(i+2, len(seen)-1)])
-			u.Compare(company, &s.crowd, rows[i].User, &seen[i])
-		}
-		for i := range rows {
-			prefetch.Value(&seen[min(i+2, len(seen)-1)].Signals)
-			if innocent := s.add(owners[i], &rows[i], &seen[i]); !innocent {
-				owners[i] = nil
-			}
-			s.rows++
-		}
+		s.take(company, rows, owners, seen)
 		s.rehearse(company, rows, owners, seen)
 		return ctx.Err()
 	})
@@ -195,6 +180,46 @@ func drawSample(ctx context.Context, t *Training, c *census, company *habit.Comp
 		r.trim()
 	}
 	return s.sample, err
+}
+
+// take observes, compares and adds a batch, and strikes out the owners of rows that are not innocent.
+// The last two steps take all rows in turn, so the three run side by side, on parts of the batch.
+func (s *sampler) take(company *habit.Company, rows []data.Row, owners []*trainee, seen []habit.Observation) {
+	const partRows = 1 << 14
+	type part struct{ first, end int }
+	observed, compared := make(chan part, len(rows)/partRows+1), make(chan part, len(rows)/partRows+1)
+	go func() {
+		defer close(observed)
+		for first := 0; first < len(rows); first += partRows {
+			end := min(first+partRows, len(rows))
+			rows, seen := rows[first:end], seen[first:end]
+			habit.ByUser(owners[first:end], func(u *trainee, own []int32) {
+				for i := range habit.Ahead(own, rows, func(i int32) { prefetch.Value(&seen[i]) }) {
+					u.Observe(company, &rows[i], &seen[i])
+				}
+			})
+			observed <- part{first, end}
+		}
+	}()
+	go func() {
+		defer close(compared)
+		for p := range observed {
+			for i := p.first; i < p.end; i++ {
+				prefetch.Value(&seen[min(i+2, p.end-1)])
+				owners[i].Compare(company, &s.crowd, rows[i].User, &seen[i])
+			}
+			compared <- p
+		}
+	}()
+	for p := range compared {
+		for i := p.first; i < p.end; i++ {
+			prefetch.Value(&seen[min(i+2, p.end-1)].Signals)
+			if innocent := s.add(owners[i], &rows[i], &seen[i]); !innocent {
+				owners[i] = nil
+			}
+			s.rows++
+		}
+	}
 }
 
 func (s *sampler) trainee(name string) *trainee {

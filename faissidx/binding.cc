@@ -31,7 +31,7 @@ struct lan_index {
   Storage storage;
   faiss::IndexHNSW graph;
 
-  // Each has a table as large as the index, whose making would dwarf a lone query.
+  // Each has tables that grow with the index, whose making would dwarf a lone query.
   std::mutex mutex;
   std::vector<std::unique_ptr<Walks>> idle;
 

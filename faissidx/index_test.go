@@ -47,9 +47,26 @@ func TestSearchRanksByCosineWhateverTheLengths(t *testing.T) {
 	}
 }
 
+func TestAQueryFindsTheSameAloneAndAmongAnyNumberOfOthers(t *testing.T) {
+	const k = 10
+	x, queries := filled(t, 2000), filled(t, 2020).Vectors()[2000*width:]
+	require.NoError(t, x.Build(1, nil))
+	var ids []int32
+	var cosines []float32
+	for query := range slices.Chunk(queries, width) {
+		found, near, err := x.Search(query, k, 1)
+		require.NoError(t, err)
+		ids, cosines = append(ids, found...), append(cosines, near...)
+		found, near, err = x.Search(queries[:len(ids)/k*width], k, 1)
+		require.NoError(t, err)
+		require.Equal(t, ids, found)
+		require.Equal(t, cosines, near)
+	}
+}
+
 func TestAnyOrderOfLinkingFindsWhatFaissItselfWould(t *testing.T) {
 	const count, k = 3000, 10
-	queries := filled(t, count+300).Vectors()[count*width:] // more than it takes for the marks of visits to wrap round
+	queries := filled(t, count+300).Vectors()[count*width:]
 	recall := func(x *Index, ids []int32) (found float64) {
 		for query := range 300 {
 			cosines := make([]float64, count)

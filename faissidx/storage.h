@@ -64,11 +64,12 @@ inline __attribute__((always_inline)) void fetch(const Several& s, int j) {
   fetch(s.vectors + int64_t{s.ids[j]} * s.width, s.width * sizeof(float));
 }
 
-// Fetches the vectors of `later` between the distances: asked for all at once, they would fill the processor's queue.
+// Fetches the vectors of `later` between the distances: asked for all at once, they would fill
+// the processor's queue. A search that has no other beside it fetches its own first.
 template <int Lanes>
 inline __attribute__((always_inline)) void distances(const Several& s, const Several& later) {
   int fetched = 0;
-  if (&s == &later) while (fetched < s.count) fetch(s, fetched++);
+  while (&s == &later && fetched < s.count) fetch(s, fetched++);
   for (int j = 0; j < s.count; j++) {
     if (fetched < later.count) fetch(later, fetched++);
     s.out[j] = distance<Lanes>(s.query, s.query_scale, s.vectors + int64_t{s.ids[j]} * s.width, s.scales[s.ids[j]], s.width);

@@ -99,7 +99,7 @@ func describeVolume(o *Observation) string {
 func describeTrend(o *Observation) string {
 	text := trend(o.facts.counts, o.facts.day, o.noun()+"s")
 	if text == "" && o.Signals[typeExcess] > 0.35 { // which takes a day about two deviations above the mean
-		return o.noun() + "s: above this user's usual range on a recent day or days"
+		return fmt.Sprintf("%ss: on a recent day or days, well above this user's usual %s, give or take %s", o.noun(), number(o.facts.usual), number(o.facts.deviation))
 	}
 	return text
 }

@@ -1,6 +1,7 @@
 package scaling
 
 import (
+	"math"
 	"math/rand/v2"
 	"testing"
 
@@ -20,15 +21,16 @@ func TestValuesAreStandardisedWithinTheRangeOfTraining(t *testing.T) {
 
 func TestRowsAreScaledAsTheirInputsAre(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
-	var inputs [7]Input
+	var inputs [19]Input
 	for i := range inputs {
 		inputs[i] = Input{-random.Float32(), random.Float32(), random.Float32(), random.Float32()}
 	}
 	var values, want []float32
-	for i := range (2*tile + 3) * len(inputs) {
+	for i := range 5 * len(inputs) {
 		x := float32(random.NormFloat64())
 		values, want = append(values, x), append(want, inputs[i%len(inputs)].Apply(x))
 	}
+	values[3], want[3] = float32(math.NaN()), inputs[3].Apply(inputs[3].Least)
 	rows := NewRows(len(inputs), func(i int) Input { return inputs[i] })
 	rows.Apply(values)
 	assert.Equal(t, want, values)

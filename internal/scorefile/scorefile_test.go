@@ -5,6 +5,7 @@ import (
 	"compress/gzip"
 	"encoding/csv"
 	"errors"
+	"fmt"
 	"io"
 	"math"
 	"os"
@@ -227,6 +228,15 @@ func BenchmarkWrite(b *testing.B) {
 	for b.Loop() {
 		if err := w.Write(&examples[0]); err != nil {
 			b.Fatal(err)
+		}
+	}
+}
+
+func TestNoTextThatNeedsCareIsTakenForPlain(t *testing.T) {
+	for c := range 256 {
+		for _, around := range []string{"%s", "%sa", "a%s", "a%sa", "'%s", "%su{1}"} {
+			text := fmt.Sprintf(around, []byte{byte(c)})
+			require.Equal(t, string(appendCell(nil, protect(text))), string(appendText(nil, text)))
 		}
 	}
 }

@@ -78,6 +78,7 @@ class Baseline:
 
     @torch.inference_mode()
     def scoring(self, forward: Forward, batches: Sequence[Tensor]) -> dict[str, float]:
+        """The median of as many passes as the engine's, unless one is too long to finish."""
         test, engine = self.w.test, self.w.array("test.surprises")
 
         def score(batch: Tensor) -> int:
@@ -87,7 +88,10 @@ class Baseline:
                 self.errors.append(errors)
             return len(places)
 
-        return dict(timed(score, batches, len(test)))
+        passes = [timed(score, batches, len(test))]
+        while len(passes) < len(self.w.engine["scoring"]) and passes[0]["sampled"] == 1:
+            passes.append(timed(score, batches, len(test)))
+        return sorted(passes, key=lambda timing: timing["seconds"])[len(passes) // 2]
 
     def steps(self, forward: Forward, batches: Sequence[Tensor]) -> dict[str, float]:
         """Changes the weights, so it comes after everything that is compared."""

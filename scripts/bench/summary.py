@@ -4,6 +4,7 @@ import re
 import sys
 import time
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import faiss
@@ -82,8 +83,8 @@ def print_table(w: Workload) -> None:
     times("Retrieval and training steps, s", e["epoch"] - e["refresh"], steps, "steps")
     row("Whole epoch, s", f"{e['epoch']:,.2f}", [f"{t:,.1f}" for t in epochs])
     ratios("training", e["epoch"], epochs)
-    times("Scoring with retrieval, s", e["scoring"], scoring, "scoring")
-    ratios("scoring", e["scoring"], scoring)
+    times("Scoring with retrieval, s", median(e["scoring"]), scoring, "scoring")
+    ratios("scoring", median(e["scoring"]), scoring)
     peaks = [f"{r['peak_kib'] / 1024:,.0f}" for r in (e, *baselines)]
     row("Peak memory, MiB", peaks[0], peaks[1:])
     ours, wheel = recalls(w)
@@ -93,7 +94,8 @@ def print_table(w: Workload) -> None:
     print(
         "\nAgainst the fastest baseline in each part, the engine trains "
         f"{(min(refresh) + min(steps)) / e['epoch']:.1f}x and scores "
-        f"{min(scoring) / e['scoring']:.1f}x as fast. A product in bf16 runs at {bf16:.2f}x the "
+        f"{min(scoring) / median(e['scoring']):.1f}x as fast; its first pass of scoring took "
+        f"{e['scoring'][0]:.2f} s. A product in bf16 runs at {bf16:.2f}x the "
         f"speed of fp32, so (c) {'was timed in both' if bf16 > 1 else 'kept to fp32'}."
     )
 
@@ -129,7 +131,7 @@ def main() -> None:
     print_table(w)
     steps = e["epoch"] - e["refresh"] - e["retrieval"]
     training = 3 * forward_flops(w, w.train) * e["train_contexts"] / steps
-    scoring = forward_flops(w, w.test) * e["test_contexts"] / e["scoring"]
+    scoring = forward_flops(w, w.test) * e["test_contexts"] / median(e["scoring"])
     print(
         f"\nsgemm runs at {rate / 1e9:.0f} GFLOP/s. The engine's training steps reach "
         f"{training / rate:.0%} of that, and its scoring, retrieval included, {scoring / rate:.0%}."

@@ -26,7 +26,7 @@ import (
 	"lan/torch"
 )
 
-const recallQueries = 1000
+const recallQueries, scoringPasses = 1000, 5
 
 type options struct {
 	logs, answers, until, out string
@@ -68,24 +68,22 @@ func run(ctx context.Context, o options) error {
 	}
 	defer m.Close()
 
-	started := time.Now()
-	predictor, err := predict.New(rt, m) // it remembers nothing from training
-	if err != nil {
-		return err
+	var surprises []float32
+	var scoring [scoringPasses]float64
+	for i := range scoring {
+		started := time.Now()
+		if surprises, err = score(ctx, rt, m, &w.test); err != nil {
+			return err
+		}
+		scoring[i] = time.Since(started).Seconds()
 	}
-	defer predictor.Close()
-	surprises, err := predictor.Surprises(ctx, &w.test, func(int) bool { return true }, func(int) {})
-	if err != nil {
-		return err
-	}
-	scoring := time.Since(started)
 	var usage syscall.Rusage
 	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
 		return err
 	}
 
 	tested := data.NewSamples(&w.test, false, false)
-	queries, found, err := search(ctx, predictor, tested)
+	queries, found, err := search(ctx, rt, m, tested)
 	if err != nil {
 		return err
 	}
@@ -95,7 +93,7 @@ func run(ctx context.Context, o options) error {
 		"rows": w.rows, "until": data.FormatTime(w.until), "codes": w.vocabulary.Size(), "r": m.Training.Replicate,
 		"train_contexts": m.Training.Contexts, "test_contexts": tested.Len(),
 		"refresh": epoch.RefreshSeconds, "retrieval": epoch.RetrievalSeconds, "epoch": epoch.Seconds,
-		"scoring": scoring.Seconds(), "peak_kib": usage.Maxrss,
+		"scoring": scoring, "peak_kib": usage.Maxrss,
 	}, map[string]any{
 		"train.codes": w.train.Codes, "train.ends": w.train.Ends, "train.abnormal": w.train.Abnormal,
 		"test.codes": w.test.Codes, "test.ends": w.test.Ends, "test.abnormal": w.test.Abnormal, "test.surprises": surprises,
@@ -104,8 +102,23 @@ func run(ctx context.Context, o options) error {
 	})
 }
 
+// score uses a new predictor, which remembers nothing from training or from an earlier pass.
+func score(ctx context.Context, rt *torch.Runtime, m *modelfile.Model, sessions *data.Sequences) ([]float32, error) {
+	p, err := predict.New(rt, m)
+	if err != nil {
+		return nil, err
+	}
+	defer p.Close()
+	return p.Surprises(ctx, sessions, func(int) bool { return true }, func(int) {})
+}
+
 // search retrieves the neighbours of evenly spaced contexts, for measuring recall.
-func search(ctx context.Context, p *predict.Predictor, samples *data.Samples) (queries []float32, found []int32, err error) {
+func search(ctx context.Context, rt *torch.Runtime, m *modelfile.Model, samples *data.Samples) (queries []float32, found []int32, err error) {
+	p, err := predict.New(rt, m)
+	if err != nil {
+		return nil, nil, err
+	}
+	defer p.Close()
 	contexts := make([]data.Context, min(recallQueries, samples.Len()))
 	for i := range contexts {
 		contexts[i] = samples.Context(int32(i * samples.Len() / len(contexts)))

@@ -13,24 +13,18 @@ const leastGrowth = 160 << 20
 // collectSooner has Go collect garbage whenever the heap has grown by this many
 // percent, unless GOGC is set. Our large heaps are mostly arrays without
 // pointers, which are cheap to collect, and costly to double as Go would.
-// A heap that outgrows what is ready is also moved to huge pages.
 func collectSooner(percent int) (restore func()) {
 	if os.Getenv("GOGC") != "" {
 		return func() {}
 	}
 	before, stop := debug.SetGCPercent(percent), make(chan struct{})
 	go func() {
-		heap := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/memory/classes/total:bytes"}}
-		now, advised := percent, uint64(3*leastGrowth)
+		live, now := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}, percent
 		for tick := time.Tick(100 * time.Millisecond); ; {
-			metrics.Read(heap)
-			if next := min(max(int(100*leastGrowth/(heap[0].Value.Uint64()+1)), percent), 400); next != now {
+			metrics.Read(live)
+			if next := min(max(int(100*leastGrowth/(live[0].Value.Uint64()+1)), percent), 400); next != now {
 				now = next
 				debug.SetGCPercent(now)
-			}
-			if size := heap[1].Value.Uint64(); size > advised+advised/16 {
-				advised = size
-				moveToHugePages(uintptr(size))
 			}
 			select {
 			case <-tick:

@@ -4,17 +4,15 @@ import (
 	"os"
 	"runtime"
 	"sync"
-	"unsafe"
 
-	"github.com/prometheus/procfs"
 	"golang.org/x/sys/unix"
 )
 
-// useWholeMachine is for commands that go through whole logs. It has huge pages ready, and lets Go run two
-// more threads than there are cores, unless it has been given a limit: a call into libtorch makes Go
-// pass work from one thread to another, and meanwhile a core would stand idle.
+// useWholeMachine is for commands that go through whole logs. It asks for huge pages, and lets Go
+// run two more threads than there are cores, unless it has been given a limit: a call into
+// libtorch makes Go pass work from one thread to another, and meanwhile a core would stand idle.
 func useWholeMachine() (restore func()) {
-	readyHugePages()
+	preferHugePages()
 	if os.Getenv("GOMAXPROCS") != "" || runtime.GOMAXPROCS(0) != runtime.NumCPU() {
 		return func() {}
 	}
@@ -22,28 +20,10 @@ func useWholeMachine() (restore func()) {
 	return runtime.SetDefaultGOMAXPROCS
 }
 
-// readyHugePages grows the heap by what a large job will need, and advises on it before its first
-// use, which spares moving it later. Nothing is written there, so a small job pays nothing.
-var readyHugePages = sync.OnceFunc(func() {
+// preferHugePages grows the heap, asks Linux for pages of 2 MB there, and frees it for use. Rows
+// jump all over users' pasts, and with small pages more of their time goes to translating addresses.
+// Nothing is written, so a small job pays nothing; and where the advice is refused, nothing changes.
+var preferHugePages = sync.OnceFunc(func() {
 	_ = unix.Madvise(make([]byte, 2*leastGrowth), unix.MADV_HUGEPAGE)
 	runtime.GC()
 })
-
-var inHeap = make([]byte, os.Getpagesize())
-
-// moveToHugePages asks Linux for pages of 2 MB under Go's heap, which is at most so large. Rows
-// jump all over users' pasts, and with small pages much of their time goes to translating
-// addresses. It is only advice: where it is refused, nothing changes.
-func moveToHugePages(size uintptr) {
-	self, err := procfs.Self()
-	if err != nil {
-		return
-	}
-	mappings, _ := self.ProcMaps()
-	within := uintptr(unsafe.Pointer(&inHeap[0]))
-	for _, m := range mappings {
-		if m.Inode == 0 && m.Perms.Write && m.EndAddr+size > within && m.StartAddr < within+size {
-			_, _, _ = unix.Syscall(unix.SYS_MADVISE, m.StartAddr, m.EndAddr-m.StartAddr, unix.MADV_COLLAPSE)
-		}
-	}
-}

@@ -56,7 +56,7 @@ func (in *intake) chunkRows() int {
 	case in.ChunkRows > 0:
 		return in.ChunkRows
 	case in.predictor != nil: // which shares the work on common prefixes
-		return 1 << 16
+		return min(max(64*len(in.met), 1<<14), 1<<16)
 	}
 	return min(max(32*len(in.met), 1<<13), 1<<15)
 }

@@ -23,6 +23,7 @@ inline __attribute__((always_inline)) float distance(const float* a, float scale
   typedef float Quad __attribute__((vector_size(16)));
   V even{}, odd{};
   int i = 0;
+#pragma GCC unroll 8
   for (; i + 2 * Lanes <= width; i += 2 * Lanes) {
     const V *x = reinterpret_cast<const V*>(a + i), *y = reinterpret_cast<const V*>(b + i);
     const V first = x[0] * scale_a - y[0] * scale_b, second = x[1] * scale_a - y[1] * scale_b;
@@ -59,22 +60,30 @@ inline __attribute__((always_inline)) void fetch(const void* memory, size_t byte
   for (size_t at = 0; at < bytes; at += 64) __builtin_prefetch(static_cast<const char*>(memory) + at);
 }
 
-inline __attribute__((always_inline)) void fetch(const Several& s, int j) {
-  __builtin_prefetch(s.scales + s.ids[j]);
-  fetch(s.vectors + int64_t{s.ids[j]} * s.width, s.width * sizeof(float));
-}
-
 // Fetches the vectors of `later` between the distances: asked for all at once, they would fill
 // the processor's queue. A search that has no other beside it fetches its own first.
 template <int Lanes>
-inline __attribute__((always_inline)) void distances(const Several& s, const Several& later) {
+inline __attribute__((always_inline)) void distances(const Several& s, const Several& later, int width) {
   int fetched = 0;
-  while (&s == &later && fetched < s.count) fetch(s, fetched++);
+  const auto fetch_one = [&]() __attribute__((always_inline)) {
+    const int64_t id = later.ids[fetched++];
+    __builtin_prefetch(s.scales + id);
+    fetch(s.vectors + id * width, width * sizeof(float));
+  };
+  while (&s == &later && fetched < s.count) fetch_one();
   for (int j = 0; j < s.count; j++) {
-    if (fetched < later.count) fetch(later, fetched++);
-    s.out[j] = distance<Lanes>(s.query, s.query_scale, s.vectors + int64_t{s.ids[j]} * s.width, s.scales[s.ids[j]], s.width);
+    if (fetched < later.count) fetch_one();
+    s.out[j] = distance<Lanes>(s.query, s.query_scale, s.vectors + int64_t{s.ids[j]} * width, s.scales[s.ids[j]], width);
   }
-  while (fetched < later.count) fetch(later, fetched++);
+  while (fetched < later.count) fetch_one();
+}
+
+// The usual widths are compiled without their loops.
+template <int Lanes>
+inline __attribute__((always_inline)) void distances(const Several& s, const Several& later) {
+  if (s.width == 128) return distances<Lanes>(s, later, 128);
+  if (s.width == 64) return distances<Lanes>(s, later, 64);
+  distances<Lanes>(s, later, s.width);
 }
 
 struct Kernel {

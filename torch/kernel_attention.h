@@ -38,7 +38,7 @@ struct Weighting {
     }
   }
 
-  void weigh(const Attention& a, int64_t query) {
+  [[gnu::flatten]] void weigh(const Attention& a, int64_t query) {
     path.clear();
     for (int64_t node = a.end[query]; node >= 0; node = a.parent[node]) path.push_back(node);
     weights.resize(path.size() * a.heads);

@@ -9,7 +9,7 @@ const float* state_before(const Recurrence& r, const float* states, const float*
 }
 
 // `hidden` is h_before · weight + bias, and takes the gates if they are not kept.
-void cell_forward(const Recurrence& r, int64_t node, float* hidden, const float* h_before) {
+[[gnu::flatten]] void cell_forward(const Recurrence r, int64_t node, float* hidden, const float* h_before) {
   const int64_t d = r.width;
   const float* input = r.input + (r.rows ? r.rows[node] : node) * r.gate_width();
   const float* c_before = state_before(r, r.c, r.c0, node);
@@ -59,7 +59,7 @@ void recur(const Recurrence& r) {
 
 // Fills the node's d_input and `d_hidden`, and passes to its parent whatever
 // does not go through the weights.
-void cell_backward(const Recurrence& r, int64_t node, float* d_c, float* d_hidden) {
+[[gnu::flatten]] void cell_backward(const Recurrence r, int64_t node, float* d_c, float* d_hidden) {
   const int64_t d = r.width, parent = r.parent[node];
   const float *gates = r.gates + node * r.gate_width(), *c = r.c + node * d;
   float* d_input = r.d_input + node * r.gate_width();

@@ -2,6 +2,8 @@ package predict
 
 import (
 	"context"
+	"slices"
+	"sync"
 
 	"lan/data"
 	"lan/model"
@@ -28,6 +30,15 @@ func (n *Network) encode(ctx context.Context, vectors []float32, contexts []data
 	})
 }
 
+var spare = sync.Pool{New: func() any { return new([]float32) }}
+
+// borrow gives room for a pass's values. Garbage is dear here, as each collection goes through the pool's contexts.
+func borrow(count int) (values []float32, done func()) {
+	room := spare.Get().(*[]float32)
+	*room = slices.Grow((*room)[:0], count)
+	return (*room)[:count], func() { spare.Put(room) }
+}
+
 // Block is how many contexts to search for together. The more they are, the
 // more of the pool each finds in the cache.
 const Block = 1 << 16
@@ -48,9 +59,10 @@ func (n *Network) Retrieve(ctx context.Context, vectors []float32, contexts []da
 func (n *Network) search(ctx context.Context, vectors []float32, contexts []data.Context, use func(members []int32, vectors []float32, found []int32) error) error {
 	order, d := data.ByEnding(contexts), n.Width
 	return n.inPasses(ctx, len(order), func(first, last int) error {
-		queries := make([]float32, 0, (last-first)*d)
-		for _, i := range order[first:last] {
-			queries = append(queries, vectors[int(i)*d:][:d]...)
+		queries, done := borrow((last - first) * d)
+		defer done()
+		for j, i := range order[first:last] {
+			copy(queries[j*d:], vectors[int(i)*d:][:d])
 		}
 		found, err := n.nearest(queries)
 		if err != nil {
@@ -66,24 +78,24 @@ func (n *Network) forward(ctx context.Context, contexts []data.Context, encode e
 	read func(model.Output) torch.Tensor, use func(i int, row []float32),
 ) error {
 	finish := func(count int, number func(j int) int, found []int32, vectors func(l *lane, s *torch.Scope) torch.Tensor) error {
-		var rows []float32
-		err := n.run(func(l *lane, s *torch.Scope) {
-			rows = read(l.Forward(s, model.Input{Vectors: vectors(l, s), Neighbours: found, Table: n.Table})).Floats()
+		return n.run(func(l *lane, s *torch.Scope) {
+			result := read(l.Forward(s, model.Input{Vectors: vectors(l, s), Neighbours: found, Table: n.Table}))
+			width := result.Size(1)
+			rows, done := borrow(count * width)
+			defer done()
+			result.ReadInto(rows)
+			for j := range count {
+				use(number(j), rows[j*width:][:width])
+			}
 		})
-		if err != nil {
-			return err
-		}
-		for j, width := 0, len(rows)/count; j < count; j++ {
-			use(number(j), rows[j*width:][:width])
-		}
-		return nil
 	}
 	if !n.HasGraph() {
 		return n.encoding(ctx, contexts, func(first, last int) error {
 			return finish(last-first, func(j int) int { return first + j }, nil, func(l *lane, s *torch.Scope) torch.Tensor { return encode(l, s, first, last) })
 		})
 	}
-	room := make([]float32, min(len(contexts), Block)*n.Width)
+	room, done := borrow(min(len(contexts), Block) * n.Width)
+	defer done()
 	for from := 0; from < len(contexts); from += Block {
 		block := contexts[from:min(from+Block, len(contexts))]
 		vectors := room[:len(block)*n.Width]

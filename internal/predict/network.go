@@ -133,25 +133,26 @@ func (n *Network) halving(first, last int, f func(first, last int) error) error 
 // inPasses calls f for consecutive ranges of count contexts, as many at once
 // as there are lanes. A call that fails must be safe to repeat.
 func (n *Network) inPasses(ctx context.Context, count int, f func(first, last int) error) error {
-	size := n.pass()
-	if n.onCPU() {
+	most := n.pass()
+	size := func(left int) int { return min(most, left) }
+	if n.onCPU() && len(n.lanes) > 1 { // the last passes are smaller, so that the lanes end together
 		const worthAThread = 32
-		rounds := count/(size*len(n.lanes)) + 1 // in each of which every lane has as much to do
-		size = min(size, max(count/(rounds*len(n.lanes))+1, worthAThread))
+		size = func(left int) int { return min(most, left, max(left/len(n.lanes), worthAThread)) }
 	}
-	if count > 0 && count <= size && ctx.Err() == nil {
+	if count > 0 && count == size(count) && ctx.Err() == nil {
 		return n.halving(0, count, f)
+	}
+	var starts []int
+	for first := 0; first < count; first += size(count - first) {
+		starts = append(starts, first)
 	}
 	var taken atomic.Int64
 	group, running := errgroup.WithContext(ctx)
-	for range min(len(n.lanes), (count+size-1)/size) {
+	for range min(len(n.lanes), len(starts)) {
 		group.Go(func() (err error) {
-			for err == nil && running.Err() == nil {
-				first := int(taken.Add(int64(size))) - size
-				if first >= count {
-					break
-				}
-				err = n.halving(first, min(first+size, count), f)
+			for i := int(taken.Add(1)); i <= len(starts) && err == nil && running.Err() == nil; i = int(taken.Add(1)) {
+				first := starts[i-1]
+				err = n.halving(first, first+size(count-first), f)
 			}
 			return err
 		})

@@ -3,10 +3,13 @@
 package predict
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
 	"slices"
+
+	"github.com/viterin/vek/vek32"
 
 	"lan/data"
 	"lan/internal/modelfile"
@@ -159,13 +162,13 @@ func (p *Predictor) predict(ctx context.Context, contexts []data.Context, encode
 			first[key], distinct = i, append(distinct, i)
 		}
 	}
-	slices.SortFunc(distinct, func(a, b int) int { return slices.Compare(p.read(contexts[a]), p.read(contexts[b])) })
+	p.sort(distinct, contexts)
 
 	err := p.forward(ctx, pick(contexts, distinct),
 		func(l *lane, s *torch.Scope, first, last int) torch.Tensor { return encode(l, s, distinct[first:last]) },
 		func(out model.Output) torch.Tensor { return out.Logits.LogSoftmax() },
 		func(row int, logs []float32) {
-			expected := likeliest(logs)
+			expected := data.Code(max(slices.Index(logs, vek32.Max(logs)), 0))
 			probability := float32(math.Exp(float64(logs[expected])))
 			for i, more := distinct[row], true; more; i, more = int(next[i]), next[i] != 0 {
 				predictions[i] = Prediction{-logs[contexts[i].Codes[contexts[i].At]], expected, probability}
@@ -182,22 +185,35 @@ func (p *Predictor) predict(ctx context.Context, contexts []data.Context, encode
 	return predictions, nil
 }
 
-// read is the part of a context by which to sort it among its like.
-func (p *Predictor) read(c data.Context) []data.Code {
-	if p.PostHoc() {
-		return c.Codes
+// sort puts contexts that begin alike together, by their numbers.
+func (p *Predictor) sort(numbers []int, contexts []data.Context) {
+	type entry struct {
+		start  uint64 // its first codes, which settle most comparisons
+		codes  []data.Code
+		number int
 	}
-	return c.Codes[:c.At]
-}
-
-func likeliest(logs []float32) data.Code {
-	best, most := 0, logs[0]
-	for code, value := range logs {
-		if value > most {
-			best, most = code, value
+	entries := make([]entry, len(numbers))
+	for i, number := range numbers {
+		e, c := &entries[i], contexts[number]
+		if e.number, e.codes = number, c.Codes; !p.PostHoc() {
+			e.codes = c.Codes[:c.At]
+		}
+		for at, code := range e.codes[:min(len(e.codes), 4)] {
+			e.start |= uint64(code) << (48 - 16*at)
 		}
 	}
-	return data.Code(best)
+	slices.SortFunc(entries, func(a, b entry) int {
+		switch {
+		case a.start != b.start:
+			return cmp.Compare(a.start, b.start)
+		case len(a.codes) > 0 && len(b.codes) > 0 && &a.codes[0] == &b.codes[0]: // of one session
+			return len(a.codes) - len(b.codes)
+		}
+		return slices.Compare(a.codes, b.codes)
+	})
+	for i := range entries {
+		numbers[i] = entries[i].number
+	}
 }
 
 func (p *Predictor) recall(key uint64) (Prediction, bool) {

@@ -30,6 +30,7 @@ char* guarded(F body) {
 struct lan_index {
   Storage storage;
   faiss::IndexHNSW graph;
+  std::unique_ptr<Sketch> sketch;
 
   // Each has tables that grow with the index, whose making would dwarf a lone query.
   std::mutex mutex;
@@ -45,7 +46,7 @@ struct lan_index {
 
   std::unique_ptr<Walks> borrow() {
     const std::lock_guard<std::mutex> lock(mutex);
-    if (idle.empty()) return std::make_unique<Walks>(storage, graph.hnsw);
+    if (idle.empty()) return std::make_unique<Walks>(storage, sketch.get(), graph.hnsw);
     auto walk = std::move(idle.back());
     idle.pop_back();
     return walk;
@@ -145,6 +146,13 @@ char* lan_index_restore(lan_index* index, const int32_t* levels, const int32_t* 
     hnsw.entry_point = entry;
     hnsw.max_level = levels[entry] - 1;
     index->graph.ntotal = count;
+  });
+}
+
+char* lan_index_sketch(lan_index* index) {
+  return guarded([&] {
+    index->idle.clear();
+    index->sketch = std::make_unique<Sketch>(index->storage);
   });
 }
 

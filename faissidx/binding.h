@@ -28,6 +28,7 @@ int lan_index_max_levels(const lan_index* index);
 char* lan_index_build(lan_index* index, int ef, int threads, const int32_t* order, const int32_t* hubs, int hub_count);
 lan_links lan_index_links(const lan_index* index);
 char* lan_index_restore(lan_index* index, const int32_t* levels, const int32_t* slots, int64_t slot_count, int32_t entry);
+char* lan_index_sketch(lan_index* index);
 char* lan_index_search(lan_index* index, const float* queries, int64_t count, int k, int ef, int32_t* ids, float* cosines);
 
 // Faiss's own search, which ours is tested against. It is not safe beside other searches.

@@ -126,6 +126,16 @@ func (x *Index) ready(linked bool) error {
 	return nil
 }
 
+// Sketch has later searches find their way by a copy of the vectors in a byte a value, which takes
+// a quarter as much memory again. Their cosines stay exact, but they may find other neighbours.
+// It comes after Build or Load, and not during a search.
+func (x *Index) Sketch() error {
+	if err := x.ready(true); err != nil {
+		return err
+	}
+	return errorOf(C.lan_index_sketch(x.native))
+}
+
 // Search returns k vectors near each query, nearest first, with their cosines.
 // Where it finds fewer, the remaining ids are -1.
 func (x *Index) Search(queries []float32, k, threads int) (ids []int32, cosines []float32, err error) {

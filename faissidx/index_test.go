@@ -33,6 +33,23 @@ func cosine(a, b []float32) float64 {
 	return ab / math.Sqrt(aa*bb)
 }
 
+// recall is the share of the ids that are among their query's true nearest.
+func recall(x *Index, queries []float32, ids []int32) (share float64) {
+	k, cosines := len(ids)*width/len(queries), make([]float64, x.Len())
+	for query := range len(ids) / k {
+		for i := range cosines {
+			cosines[i] = cosine(queries[query*width:], x.Vectors()[i*width:])
+		}
+		least := slices.Sorted(slices.Values(cosines))[x.Len()-k]
+		for _, id := range ids[query*k:][:k] {
+			if cosines[id] >= least {
+				share += 1 / float64(len(ids))
+			}
+		}
+	}
+	return share
+}
+
 func TestSearchRanksByCosineWhateverTheLengths(t *testing.T) {
 	x := filled(t, 500)
 	require.NoError(t, x.Build(2, nil))
@@ -67,21 +84,6 @@ func TestAQueryFindsTheSameAloneAndAmongAnyNumberOfOthers(t *testing.T) {
 func TestAnyOrderOfLinkingFindsWhatFaissItselfWould(t *testing.T) {
 	const count, k = 3000, 10
 	queries := filled(t, count+300).Vectors()[count*width:]
-	recall := func(x *Index, ids []int32) (found float64) {
-		for query := range 300 {
-			cosines := make([]float64, count)
-			for i := range cosines {
-				cosines[i] = cosine(queries[query*width:], x.Vectors()[i*width:])
-			}
-			least := slices.Sorted(slices.Values(cosines))[count-k]
-			for _, id := range ids[query*k:][:k] {
-				if cosines[id] >= least {
-					found++
-				}
-			}
-		}
-		return found / (300 * k)
-	}
 	byFirstValue := make([]int32, count)
 	for i := range byFirstValue {
 		byFirstValue[i] = int32(i)
@@ -99,7 +101,7 @@ func TestAnyOrderOfLinkingFindsWhatFaissItselfWould(t *testing.T) {
 		for _, id := range wide {
 			plain = append(plain, int32(id))
 		}
-		assert.Greater(t, recall(x, ours), max(recall(x, plain)-0.001, 0.85))
+		assert.Greater(t, recall(x, queries, ours), max(recall(x, queries, plain)-0.001, 0.85))
 	}
 }
 

@@ -2,8 +2,7 @@
 #ifndef LAN_FAISS_WALK_H
 #define LAN_FAISS_WALK_H
 
-#include <array>
-
+#include "sketch.h"
 #include "storage.h"
 
 namespace {
@@ -18,12 +17,15 @@ class Walk {
     bool followed;  // its links
   };
 
-  Walk(const Storage& storage, const faiss::HNSW& hnsw)
-      : storage_(storage), hnsw_(hnsw), visited_(storage.scales.size() / 64 + 1), distances_(hnsw.nb_neighbors(0)) {}
+  // With a sketch, it finds its way by that, and measures in full only what it has found.
+  Walk(const Storage& storage, const Sketch* sketch, const faiss::HNSW& hnsw)
+      : storage_(storage), sketch_(sketch), hnsw_(hnsw), visited_(storage.scales.size() / 64 + 1), sketched_(storage.d) {}
 
   // The index must not be empty.
   void begin(const float* query, size_t ef) {
+    distances_.resize(std::max<size_t>(hnsw_.nb_neighbors(0), ef));
     next_ = {query, storage_.scale(query), storage_.vectors, storage_.scales.data(), storage_.d, nullptr, 0, distances_.data()};
+    if (sketch_) sketch_->encode(query, next_.query_scale, sketched_.data());
     found_.clear();
     ef_ = ef;
     level_ = hnsw_.max_level + 1;
@@ -49,7 +51,7 @@ class Walk {
   // Measures what was prepared, and meanwhile fetches what `later` has prepared, which may be the same.
   // It reports whether the search goes on.
   bool step(const Walk& later) {
-    storage_.kernel.distances(next_, later.next_);
+    sketch_ ? sketch_->distances(sketched_.data(), next_, later.next_) : storage_.kernel.distances(next_, later.next_);
     const size_t keep = level_ > 0 ? 1 : ef_;  // the upper levels are descended greedily
     for (int j = 0; j < next_.count; j++) {
       if (found_.size() < keep || distances_[j] < found_.back().distance) insert({distances_[j], next_.ids[j], false}, keep);
@@ -57,7 +59,10 @@ class Walk {
     next_.count = 0;
     while (unfollowed_ < found_.size() && found_[unfollowed_].followed) unfollowed_++;
     if (level_ > 0 && (unfollowed_ > 0 || level_ > hnsw_.max_level)) descend();
-    if (unfollowed_ == found_.size()) return false;
+    if (unfollowed_ == found_.size()) {
+      if (sketch_) measure_in_full();
+      return false;
+    }
     found_[unfollowed_].followed = true;
     const int32_t* links = &hnsw_.neighbors[hnsw_.offsets[found_[unfollowed_].id]];
     links_ = links + hnsw_.cum_nneighbor_per_level[level_];
@@ -79,6 +84,17 @@ class Walk {
     visited_[id / 64] |= uint64_t{1} << id % 64;
   }
 
+  void measure_in_full() {
+    Several all = next_;
+    ids_.clear();
+    for (const Found& f : found_) ids_.push_back(f.id);
+    all.ids = ids_.data();
+    all.count = static_cast<int>(ids_.size());
+    storage_.kernel.distances(all, all);
+    found_.clear();
+    for (size_t j = 0; j < ids_.size(); j++) insert({distances_[j], ids_[j], true}, ef_);
+  }
+
   void forget_visits() {
     for (size_t i = 0; i < count_; i++) visited_[static_cast<uint32_t>(met_[i]) / 64] = 0;
     count_ = 0;
@@ -94,10 +110,13 @@ class Walk {
   }
 
   const Storage& storage_;
+  const Sketch* sketch_;
   const faiss::HNSW& hnsw_;
   std::vector<uint64_t> visited_;  // a bit for each vector
   std::vector<int32_t> met_;       // the first count_ are those whose bits are set
   size_t count_ = 0;
+  std::vector<int16_t> sketched_;  // the query
+  std::vector<int32_t> ids_;
   std::vector<float> distances_;
   const int32_t *links_ = nullptr, *end_ = nullptr;  // to follow next
   Several next_{};
@@ -110,7 +129,7 @@ class Walk {
 // turn: while one measures, the next one's vectors arrive, and the links of the third.
 class Walks {
  public:
-  Walks(const Storage& storage, const faiss::HNSW& hnsw) : width_(storage.d), walks_{{{storage, hnsw}, {storage, hnsw}, {storage, hnsw}}} {}
+  Walks(const Storage& storage, const Sketch* sketch, const faiss::HNSW& hnsw) : width_(storage.d), walks_(3, {storage, sketch, hnsw}) {}
 
   // Calls answer(query's number, what it found), in no particular order.
   template <class F>
@@ -132,7 +151,7 @@ class Walks {
 
  private:
   int64_t width_;
-  std::array<Walk, 3> walks_;
+  std::vector<Walk> walks_;
 };
 
 }  // namespace

@@ -1,6 +1,8 @@
 package model
 
 import (
+	"math/bits"
+
 	"lan/data/activity"
 	"lan/faissidx"
 	"lan/torch"
@@ -71,16 +73,18 @@ func (m *LAN) EncodeNeighbours(s *torch.Scope, pool *Pool, ids []int32) Neighbou
 
 func (m *LAN) neighbours(s *torch.Scope, ids []int32, vectorsOf func(entries []int64) torch.Tensor) Neighbours {
 	var entries []int64
-	rows, index := make(map[int32]int64, len(ids)), make([]int64, len(ids))
+	index, size := make([]int64, len(ids)), bits.Len(uint(2*len(ids)))
+	rows := make([]int32, 1<<size) // a hash table of each entry's row + 1, several times as fast as a map
 	for i, id := range ids {
-		row, seen := rows[id]
-		if id < 0 {
-			row = -1
-		} else if !seen {
-			row = int64(len(entries))
-			rows[id], entries = row, append(entries, int64(id))
+		slot := uint32(id) * 2654435761 >> (32 - size)
+		for rows[slot] > 0 && entries[rows[slot]-1] != int64(id) {
+			slot = (slot + 1) & (1<<size - 1)
 		}
-		index[i] = row
+		if rows[slot] == 0 && id >= 0 {
+			entries = append(entries, int64(id))
+			rows[slot] = int32(len(entries))
+		}
+		index[i] = int64(rows[slot]) - 1
 	}
 	n := Neighbours{index: s.Indices(index, len(ids)/m.K, m.K)}
 	if len(entries) == 0 {

@@ -53,6 +53,7 @@ void lan_free(const lan_tensor* tensors, int count);
 // first, or returns NULL. lan_use_kernel_set selects one for this thread.
 const char* lan_kernel_set(int i);
 void lan_use_kernel_set(int i);
+int lan_has_bfloat16(int i);
 
 #ifdef __cplusplus
 }

@@ -51,36 +51,38 @@ Tensor parents(const Tensor& given, int64_t nodes) {
 }
 
 // a · b + bias, where b is contiguous.
-Tensor product(const Tensor& a, const Tensor& b, const Tensor& bias = {}) {
+Tensor product(const Tensor& a, const Tensor& b, bool bfloat16, const Tensor& bias = {}) {
   Tensor c = a.new_empty({a.size(0), b.size(1)});
   kernels().multiply({a.size(0), b.size(1), a.size(1), floats(a), a.stride(0), a.stride(1), floats(b), b.size(1), floats(c),
-                      b.size(1), floats(bias)});
+                      b.size(1), floats(bias), false, bfloat16});
   return c;
 }
 
 Tensor zeroed(const Tensor& t) { return t.defined() ? t.new_zeros(t.sizes()) : t; }
 
 struct Linear : Function<Linear> {
-  static Tensor forward(AutogradContext* ctx, const Tensor& x, const Tensor& weight, const Optional& bias) {
+  static Tensor forward(AutogradContext* ctx, const Tensor& x, const Tensor& weight, const Optional& bias, bool bfloat16) {
     const Tensor rows = shaped("the input", x, {-1, -1});
     const Tensor columns = shaped("the transposed weight", weight.t(), {rows.size(1), -1});
     ctx->save_for_backward({rows, weight});
     ctx->saved_data["biased"] = bias.has_value();
-    return product(rows, columns, shaped("the bias", bias, {columns.size(1)}));
+    ctx->saved_data["bfloat16"] = bfloat16;
+    return product(rows, columns, bfloat16, shaped("the bias", bias, {columns.size(1)}));
   }
 
   static variable_list backward(AutogradContext* ctx, variable_list grads) {
     const variable_list saved = ctx->get_saved_variables();
     const Tensor d_out = grads[0].contiguous();
-    return {ctx->needs_input_grad(0) ? product(d_out, saved[1].contiguous()) : Tensor(), product(saved[0].t(), d_out).t(),
-            ctx->saved_data["biased"].toBool() ? d_out.sum(0) : Tensor()};
+    const bool bfloat16 = ctx->saved_data["bfloat16"].toBool();
+    return {ctx->needs_input_grad(0) ? product(d_out, saved[1].contiguous(), bfloat16) : Tensor(), product(saved[0].t(), d_out, bfloat16).t(),
+            ctx->saved_data["biased"].toBool() ? d_out.sum(0) : Tensor(), {}};
   }
 };
 
 struct Recur : Function<Recur> {
   static variable_list forward(AutogradContext* ctx, const Tensor& given, const Tensor& weight, const Tensor& given_bias,
                                const Tensor& given_parents, int64_t cell, const Optional& given_rows, const Optional& given_h,
-                               const Optional& given_c, bool training) {
+                               const Optional& given_c, bool bfloat16, bool training) {
     Recurrence r{static_cast<Cell>(cell), given_parents.numel(), weight.size(1), nullptr, nullptr, nullptr, nullptr, nullptr, nullptr};
     const Tensor rows = shaped("the rows", given_rows, {r.nodes});
     const Tensor input = shaped("the input gates", given, {rows.defined() ? -1 : r.nodes, r.gate_width()});
@@ -92,6 +94,7 @@ struct Recur : Function<Recur> {
     const Tensor gates = training ? h.new_empty({r.nodes, r.gate_width()}) : Tensor();
     r = {r.cell,        r.nodes,       r.width,       indices(parent), floats(columns), floats(h), floats(c),
          floats(gates), indices(rows), floats(input), floats(bias),    floats(h0),      floats(c0)};
+    ctx->saved_data["bfloat16"] = r.bfloat16 = bfloat16;
     kernels().recur(r);
     ctx->save_for_backward({weight, parent, h, c, gates, rows});
     ctx->saved_data["cell"] = cell;
@@ -116,8 +119,9 @@ struct Recur : Function<Recur> {
     r.d_hidden = floats(d_hidden);
     r.h_before = floats(h_before);
     r.d_rows = floats(d_given);
+    r.bfloat16 = ctx->saved_data["bfloat16"].toBool();
     kernels().recur_backward(r);
-    return {d_given, product(h_before.t(), d_hidden).t(), d_hidden.sum(0), {}, {}, {}, {}, {}, {}};
+    return {d_given, product(h_before.t(), d_hidden, r.bfloat16).t(), d_hidden.sum(0), {}, {}, {}, {}, {}, {}, {}};
   }
 };
 
@@ -271,11 +275,11 @@ void adamw(at::TensorList parameters, at::TensorList gradients, at::TensorList m
   }
 }
 
-Tensor linear(const Tensor& x, const Tensor& weight, const Optional& bias) { return Linear::apply(x, weight, bias); }
+Tensor linear(const Tensor& x, const Tensor& weight, const Optional& bias, bool bfloat16) { return Linear::apply(x, weight, bias, bfloat16); }
 
 std::tuple<Tensor, Tensor> recur(const Tensor& gates, const Tensor& weight, const Tensor& bias, const Tensor& parent,
-                                 int64_t cell, const Optional& rows, const Optional& h, const Optional& c) {
-  const variable_list out = Recur::apply(gates, weight, bias, parent, cell, rows, h, c, at::GradMode::is_enabled());
+                                 int64_t cell, const Optional& rows, const Optional& h, const Optional& c, bool bfloat16) {
+  const variable_list out = Recur::apply(gates, weight, bias, parent, cell, rows, h, c, bfloat16, at::GradMode::is_enabled());
   return {out[0], out[1]};
 }
 

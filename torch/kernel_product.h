@@ -6,7 +6,7 @@ constexpr int64_t kPanel = kWide * W, kRowBlock = 96, kDepthBlock = 128;
 constexpr int64_t kWorthPacking = 24;  // rows
 
 // A tile of Rows × Vectors sums that stay in registers.
-template <int Rows, int Vectors, bool Partial>
+template <int Rows, int Vectors, bool Partial, bool Pairs>
 LAN_INLINE void tile(const Product& p, int64_t row, int64_t column, const float* b) {
   const int count = Partial ? static_cast<int>(p.n - column) : W;
   const int64_t a_row = p.a_row, a_column = p.a_column, b_row = p.b_row, c_row = p.c_row, depth = p.k;
@@ -30,7 +30,7 @@ LAN_INLINE void tile(const Product& p, int64_t row, int64_t column, const float*
     for (int i = 0; i < Rows; i++) {
       const V left = splat(a[i * a_row]);
 #pragma GCC unroll 4
-      for (int j = 0; j < Vectors; j++) sum[i][j] = fma(left, right[j], sum[i][j]);
+      for (int j = 0; j < Vectors; j++) sum[i][j] = Pairs ? add_pairs(left, right[j], sum[i][j]) : fma(left, right[j], sum[i][j]);
     }
   }
 #pragma GCC unroll 8
@@ -41,25 +41,38 @@ LAN_INLINE void tile(const Product& p, int64_t row, int64_t column, const float*
 }
 
 // Takes rows [row, end) in tiles that are about equally high, since a low one waits for each sum.
-template <int Rows, int Vectors, bool Partial>
-void strip(const Product& p, int64_t row, int64_t end, int64_t column, const float* b) {
+template <int Rows, int Vectors, bool Partial, bool Pairs>
+[[gnu::noinline]] void strip(const Product& p, int64_t row, int64_t end, int64_t column, const float* b) {
   for (; row < end; row += Rows) {
     if constexpr (Rows > 1) {
-      if (end - row <= (end - row + Rows - 1) / Rows * (Rows - 1)) return strip<Rows - 1, Vectors, Partial>(p, row, end, column, b);
+      if (end - row <= (end - row + Rows - 1) / Rows * (Rows - 1)) return strip<Rows - 1, Vectors, Partial, Pairs>(p, row, end, column, b);
     }
-    tile<Rows, Vectors, Partial>(p, row, column, b);
+    tile<Rows, Vectors, Partial, Pairs>(p, row, column, b);
   }
 }
 
-// Computes a product on this thread, from b as it is or as `packed` has laid it out.
-void product(const Product& p, bool is_packed = false) {
+template <bool Pairs>
+void block(const Product& p, int64_t row, int64_t end, bool is_packed) {
   const auto b = [&](int64_t column) { return p.b + (is_packed ? column / kPanel * kPanel * p.k + column % kPanel : column); };
+  int64_t column = 0;
+  for (; column + kPanel <= p.n; column += kPanel) strip<6, kWide, false, Pairs>(p, row, end, column, b(column));
+  for (; column + W <= p.n; column += W) strip<8, 1, false, Pairs>(p, row, end, column, b(column));
+  if (column < p.n) strip<8, 1, true, Pairs>(p, row, end, column, b(column));
+}
+
+// Computes a product on this thread, from b as it is or as `packed` has laid it out. In bfloat16 it must be packed.
+void product(const Product& p, bool is_packed = false) {
+  if (!kPairs || !p.bfloat16) {
+    for (int64_t row = 0; row < p.m; row += kRowBlock) block<false>(p, row, std::min(p.m, row + kRowBlock), is_packed);
+    return;
+  }
+  Scratch room(std::min(p.m, kRowBlock) * half(p.k));
   for (int64_t row = 0; row < p.m; row += kRowBlock) {
-    const int64_t end = std::min(p.m, row + kRowBlock);
-    int64_t column = 0;
-    for (; column + kPanel <= p.n; column += kPanel) strip<6, kWide, false>(p, row, end, column, b(column));
-    for (; column + W <= p.n; column += W) strip<8, 1, false>(p, row, end, column, b(column));
-    if (column < p.n) strip<8, 1, true>(p, row, end, column, b(column));
+    Product rows = p;
+    rows.m = std::min(p.m - row, kRowBlock);
+    rows.a += row * p.a_row;
+    rows.c += row * p.c_row;
+    block<kPairs>(with_left_paired(rows, room), 0, rows.m, true);
   }
 }
 
@@ -68,9 +81,12 @@ int64_t packed_size(int64_t k, int64_t n) { return k * ((n + kPanel - 1) / kPane
 // Copies b into `room`, a panel of columns after another. In place, a panel's
 // rows lie a power of two apart, and push each other out of the cache.
 Product packed(Product p, float* room) {
-  for (int64_t k = 0; k < p.k; k++) {
-    const float* from = p.b + k * p.b_row;
-    across(p.n, [&](Lanes l) { Lanes{l.at % kPanel, W}.put(room + l.at / kPanel * kPanel * p.k + k * kPanel, l.get(from)); });
+  const bool pairs = kPairs && p.bfloat16;
+  for (int64_t k = 0, depth = pairs ? half(p.k) : p.k; k < depth; k++) {
+    across(p.n, [&](Lanes l) {
+      const V terms = pairs ? paired_rows(p.b, k, p.k, p.b_row, l) : l.get(p.b + k * p.b_row);
+      Lanes{l.at % kPanel, W}.put(room + l.at / kPanel * kPanel * depth + k * kPanel, terms);
+    });
   }
   p.b = room;
   p.b_row = kPanel;
@@ -87,7 +103,7 @@ void multiply(const Product& whole) {
       for (int64_t i = 0; i < p.m; i++) p.c[i * p.c_row] = dot(p.a + i * p.a_row, p.b, p.k) + (p.bias ? *p.bias : 0);
       return;
     }
-    const bool pack = p.m >= kWorthPacking && p.a_column == 1;  // with a transposed a, it has not paid
+    const bool pack = p.bfloat16 || (p.m >= kWorthPacking && p.a_column == 1);  // with a transposed a, it has not paid
     Scratch room(pack ? packed_size(std::min(p.k, kDepthBlock), p.n) : 0);
     for (int64_t first = 0; first == 0 || first < whole.k; first += kDepthBlock, p.onto = true) {
       p.k = std::min(kDepthBlock, whole.k - first);

@@ -44,9 +44,9 @@ void recur(const Recurrence& r) {
   const int64_t d = r.width, wide = r.gate_width();
   in_parallel(r.nodes * d * wide, [&](int part, int parts) {
     const int64_t most = std::min<int64_t>(r.nodes, kRecurrenceBlock);
-    const bool pack = r.nodes >= kWorthPacking;
+    const bool pack = r.bfloat16 || r.nodes >= kWorthPacking;
     Scratch before(most * d), hidden(most * wide), weights(pack ? packed_size(d, wide) : 0);
-    Product step{0, wide, d, before, d, 1, r.weight, wide, hidden, wide, r.bias};
+    Product step{0, wide, d, before, d, 1, r.weight, wide, hidden, wide, r.bias, false, r.bfloat16};
     if (pack) step = packed(step, weights);
     for (const auto& block : blocks_by_depth(r.parent, r.nodes, part, parts, kRecurrenceBlock)) {
       const int64_t count = step.m = static_cast<int64_t>(block.size());
@@ -98,7 +98,7 @@ void recur_backward(const Recurrence& r) {
   Scratch d_c(r.cell == kLSTM ? r.nodes * d : 0);
   in_parallel(r.nodes * d * wide, [&](int part, int parts) {
     Scratch d_hidden(kRecurrenceBlock * wide), d_before(kRecurrenceBlock * d), weights(packed_size(wide, d));
-    Product step = packed({0, d, wide, d_hidden, wide, 1, r.weight, d, d_before, d}, weights);
+    Product step = packed({0, d, wide, d_hidden, wide, 1, r.weight, d, d_before, d, nullptr, false, r.bfloat16}, weights);
     const auto blocks = blocks_by_depth(r.parent, r.nodes, part, parts, kRecurrenceBlock);
     for (auto block = blocks.rbegin(); block != blocks.rend(); ++block) {
       const int64_t count = step.m = static_cast<int64_t>(block->size());

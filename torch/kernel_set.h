@@ -3,6 +3,7 @@
 
 // clang-format off
 #include "kernel_vector.h"
+#include "kernel_bfloat16.h"
 #include "kernel_product.h"
 #include "kernel_recurrence.h"
 #include "kernel_attention.h"

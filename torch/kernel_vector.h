@@ -79,7 +79,15 @@ LAN_INLINE float total(V v) { return total(folded(v)); }
 
 // The totals of four vectors, for little more than the cost of one.
 LAN_INLINE Quad totals(V a, V b, V c, V d) {
-#if LAN_LANES == 8
+#if LAN_LANES == 16
+  const auto pairs = [&](V x, V y) {
+    return __builtin_shuffle(x, y, VI{0, 16, 1, 17, 4, 20, 5, 21, 8, 24, 9, 25, 12, 28, 13, 29}) +
+           __builtin_shuffle(x, y, VI{2, 18, 3, 19, 6, 22, 7, 23, 10, 26, 11, 27, 14, 30, 15, 31});
+  };
+  const V ab = pairs(a, b), cd = pairs(c, d);
+  return folded(__builtin_shuffle(ab, cd, VI{0, 1, 16, 17, 4, 5, 20, 21, 8, 9, 24, 25, 12, 13, 28, 29}) +
+                __builtin_shuffle(ab, cd, VI{2, 3, 18, 19, 6, 7, 22, 23, 10, 11, 26, 27, 14, 15, 30, 31}));
+#elif LAN_LANES == 8
   const V sums = _mm256_hadd_ps(_mm256_hadd_ps(a, b), _mm256_hadd_ps(c, d));
   return _mm256_castps256_ps128(sums) + _mm256_extractf128_ps(sums, 1);
 #else

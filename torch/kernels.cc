@@ -172,4 +172,12 @@ const char* lan_kernel_set(int i) {
   return static_cast<size_t>(i) < lan::usable().size() ? lan::usable()[i]->name : nullptr;
 }
 
+int lan_has_bfloat16([[maybe_unused]] int i) {
+#ifdef __x86_64__
+  return lan::usable()[i] == &lan::avx512::set && __builtin_cpu_supports("avx512bf16");
+#else
+  return 0;
+#endif
+}
+
 void lan_use_kernel_set(int i) { lan::selected = i; }

@@ -21,7 +21,8 @@ struct Product {
   float* c;
   int64_t c_row;
   const float* bias = nullptr;
-  bool onto = false;  // adds to c instead
+  bool onto = false;      // adds to c instead
+  bool bfloat16 = false;  // rounds a and b, but not their sums; only if lan_has_bfloat16
 };
 
 enum Cell { kRNN, kGRU, kLSTM };
@@ -40,6 +41,7 @@ struct Recurrence {
   // Backward only. d_h comes in and is used as scratch.
   float *d_h = nullptr, *d_input = nullptr, *d_hidden = nullptr, *h_before = nullptr;
   float* d_rows = nullptr;  // starts at zero
+  bool bfloat16 = false;    // as in a Product
 
   int64_t gate_width() const { return width * (cell == kLSTM ? 4 : cell == kGRU ? 3 : 1); }
 };

@@ -98,7 +98,7 @@ func (t Tensor) MatMul(u Tensor) Tensor {
 func (t Tensor) product(name string, operands ...Tensor) Tensor {
 	const float32Type, bfloat16Type = 6, 15 // c10::ScalarType
 	as := func(x Tensor, scalarType int) optional {
-		if x.Defined() && t.runtime().bfloat16 {
+		if rt := t.runtime(); x.Defined() && rt.bfloat16 && !rt.fused {
 			x = x.op("aten::to.dtype", scalarType)
 		}
 		return optional(x)
@@ -114,7 +114,7 @@ func (t Tensor) product(name string, operands ...Tensor) Tensor {
 // the CPU a row's result has the same bits whatever the other rows are.
 func (t Tensor) Linear(weight, bias Tensor) Tensor {
 	if t.runtime().fused {
-		return t.op("lan::linear", weight, optional(bias))
+		return t.op("lan::linear", weight, optional(bias), t.runtime().bfloat16)
 	}
 	return t.product("aten::linear", weight, bias)
 }

@@ -66,7 +66,8 @@ func (r Recurrent) Step(x, h, c Tensor) (nextH, nextC Tensor) {
 
 // fused gives each node its own row of x, or the one that `rows` names.
 func (r Recurrent) fused(f *Forest, x, rows, h, c Tensor) (Tensor, Tensor) {
-	results := f.scope.rt.call("lan::recur", x.Linear(r.WeightIH, r.BiasIH), r.WeightHH, r.BiasHH, f.device, int(r.Cell), optional(rows), optional(h), optional(c))
+	results := f.scope.rt.call("lan::recur", x.Linear(r.WeightIH, r.BiasIH), r.WeightHH, r.BiasHH, f.device, int(r.Cell),
+		optional(rows), optional(h), optional(c), f.scope.rt.bfloat16)
 	return results[0], results[1]
 }
 

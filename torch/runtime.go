@@ -198,6 +198,9 @@ func (rt *Runtime) setTraining(on bool) {
 // Threads is the number of CPU threads that the runtime computes on.
 func (rt *Runtime) Threads() int { return rt.threads }
 
+// HasBFloat16 reports whether UseBFloat16 has any effect. The fused kernels need a CPU with AVX512-BF16.
+func (rt *Runtime) HasBFloat16() bool { return !rt.fused || C.lan_has_bfloat16(C.int(rt.kernels)) != 0 }
+
 // UseKernels selects one of Kernels(), or with "plain" the ordinary tensor
 // operations that every other device uses.
 func (rt *Runtime) UseKernels(name string) error {

@@ -99,9 +99,9 @@ func (s *Scope) Seed(seed uint64) {
 	}
 }
 
-// UseBFloat16 has Linear and MatMul round their operands and results to bfloat16
-// until the call in progress ends. The fused CPU kernels ignore it.
-func (s *Scope) UseBFloat16() { s.rt.bfloat16 = !s.rt.fused }
+// UseBFloat16 rounds products' operands to bfloat16 until the call in progress ends, if the runtime HasBFloat16:
+// those of Linear and of recurrent layers with the fused kernels, and those of Linear and MatMul without.
+func (s *Scope) UseBFloat16() { s.rt.bfloat16 = s.rt.HasBFloat16() }
 
 // Threads is the runtime's number of CPU threads.
 func (s *Scope) Threads() int { return s.rt.threads }

@@ -42,12 +42,12 @@ func (b *Bench) String() string {
 func (b *Bench) Run(ctx context.Context, rt *torch.Runtime, s settings.Settings, done func(Rates)) {
 	done(b.detector(ctx, rt))
 	done(b.paper(ctx, rt, s))
-	if !rt.NewScope().Fused() { // these are no faster with the CPU's kernels
+	if !rt.NewScope().Fused() { // this is no faster with the CPU's kernels
 		s.Batch = 4096
 		done(b.paper(ctx, rt, s))
-		s.Precision = "bf16"
-		done(b.paper(ctx, rt, s))
 	}
+	s.Precision = "bf16"
+	done(b.paper(ctx, rt, s))
 }
 
 func (b *Bench) detector(ctx context.Context, rt *torch.Runtime) Rates {

@@ -68,7 +68,10 @@ func (m *Model) loadPool(r *safefile.Reader) error {
 	if in, _, err = open(r, linksMember); err != nil {
 		return err
 	}
-	return index.Load(in)
+	if err := index.Load(in); err != nil || !m.Settings.BFloat16() {
+		return err
+	}
+	return index.Sketch()
 }
 
 // packContexts writes, for each context, its position and then its session's

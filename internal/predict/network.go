@@ -19,6 +19,9 @@ type Network struct {
 	Pool  *model.Pool  // nil without a graph
 	Table torch.Tensor // the pool's vectors
 
+	// BFloat16 rounds products' operands on a CPU that can. A GPU would gain nothing, as it waits for Faiss.
+	BFloat16 bool
+
 	rt        *torch.Runtime
 	scope     *torch.Scope
 	lanes     []*lane
@@ -85,7 +88,12 @@ func (n *Network) onCPU() bool { return n.rt.Device() == "cpu" }
 func (n *Network) run(f func(l *lane, s *torch.Scope)) error {
 	l := <-n.idle
 	defer func() { n.idle <- l }()
-	return l.rt.Run(func(s *torch.Scope) { f(l, s) })
+	return l.rt.Run(func(s *torch.Scope) {
+		if n.BFloat16 && s.Fused() {
+			s.UseBFloat16()
+		}
+		f(l, s)
+	})
 }
 
 // pass is the most contexts that a lane takes at a time.

@@ -41,6 +41,7 @@ func New(rt *torch.Runtime, m *modelfile.Model) (*Predictor, error) {
 	if err != nil {
 		return nil, err
 	}
+	n.BFloat16 = m.Settings.BFloat16()
 	if err := n.Use(m.Pool); err != nil {
 		n.Close()
 		return nil, err

@@ -78,7 +78,7 @@ func matters(f settings.Field, s *settings.Settings) bool {
 // Applies is false for the settings that a study has no use for: the mode, which
 // each table sets, and those of the default detector and the alerts.
 func Applies(f settings.Field) bool {
-	return slices.Contains([]string{"Network", "Graph", "Training", "GPU"}, f.Group) || f.Name == "idle" || f.Name == "max_context"
+	return slices.Contains([]string{"Network", "Graph", "Training"}, f.Group) || f.Name == "idle" || f.Name == "max_context"
 }
 
 func (s *study) recordPath(key string) string { return filepath.Join(s.Out, "runs", key+".json") }

@@ -62,6 +62,9 @@ func (s *Settings) Has(part string) bool {
 // ReadsSurprise reports whether the paper's model has a part in the score.
 func (s *Settings) ReadsSurprise() bool { return s.Surprise || !s.Habit || s.PostHoc() }
 
+// BFloat16 reports whether the paper's model trades digits for speed: in its products, and in the search of its pool.
+func (s *Settings) BFloat16() bool { return s.Precision == "bf16" }
+
 // TrainsLAN reports whether the paper's model is wanted: for the score, or
 // because one of its own settings was changed.
 func (s Settings) TrainsLAN() bool {
@@ -126,8 +129,7 @@ func (s *Settings) Fields() []Field {
 		{"held_out", training, "share of the training period, at its end, kept for early stopping and the threshold", &s.HeldOut},
 		{"seed", training, "seed of weights, shuffling, dropout and rehearsals", &s.Seed},
 		{"deterministic", training, "build the index on one thread, so that a seed gives the same model on the CPU", &s.Deterministic},
-
-		{"precision", "GPU", "of the paper's model's products in training: fp32, or bf16; a CPU keeps to fp32", &s.Precision},
+		{"precision", training, "of the paper's model's arithmetic: fp32, or bf16, which is faster on some devices", &s.Precision},
 	}
 }
 

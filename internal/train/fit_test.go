@@ -179,20 +179,26 @@ func TestTrainingStopsOnNaN(t *testing.T) {
 	assert.ErrorContains(t, err, "NaN or infinite; lower --learning-rate")
 }
 
-func TestLivePredictionsHaveTheSameBitsAsBatchOnes(t *testing.T) {
-	rt, d := open(t, "cpu", 2), days(150)
-	m := fit(t, rt, d, tiny(), Options{})
-	contexts := contextsOf(&d.HeldOut)
-	want, err := predictor(t, rt, m).Predict(contexts)
-	require.NoError(t, err)
-	live, session := predictor(t, rt, m), new(data.Session)
-	for i, c := range contexts {
-		if c.At == 0 {
-			live.Release(session)
-		}
-		got, err := live.Advance([]*data.Session{session}, []data.Context{{Codes: c.Codes[:c.At+1], At: c.At}})
+func TestLivePredictionsOfAStoredModelHaveTheSameBitsAsBatchOnes(t *testing.T) {
+	rt, d, path := open(t, "cpu", 2), days(150), filepath.Join(t.TempDir(), "model.lan")
+	for _, precision := range []string{"fp32", "bf16"} {
+		m := fit(t, rt, d, changed(t, tiny(), "precision="+precision), Options{})
+		contexts := contextsOf(&d.HeldOut)
+		want, err := predictor(t, rt, m).Predict(contexts)
 		require.NoError(t, err)
-		require.Equal(t, want[i], got[0])
+		require.NoError(t, m.Save(path))
+		stored, err := modelfile.Load(path)
+		require.NoError(t, err)
+		t.Cleanup(stored.Close)
+		live, session := predictor(t, rt, stored), new(data.Session)
+		for i, c := range contexts {
+			if c.At == 0 {
+				live.Release(session)
+			}
+			got, err := live.Advance([]*data.Session{session}, []data.Context{{Codes: c.Codes[:c.At+1], At: c.At}})
+			require.NoError(t, err)
+			require.Equal(t, want[i], got[0], precision)
+		}
 	}
 }
 

@@ -193,16 +193,16 @@ func TestAGPUsPathTrainsAndScoresAsTheCPUDoes(t *testing.T) {
 	})
 }
 
-func TestBFloat16ChangesTheLossALittleAndOnTheFusedKernelsNotAtAll(t *testing.T) {
+func TestBFloat16ChangesTheLossALittle(t *testing.T) {
 	losses := func(rt *torch.Runtime) (full, half float64) {
 		d, s := days(60), changed(t, tiny(), "dropout=0 epochs=1")
 		return fit(t, rt, d, s, Options{}).History[0].Loss, fit(t, rt, d, changed(t, s, "precision=bf16"), Options{}).History[0].Loss
 	}
-	full, half := losses(open(t, "cpu", 1))
-	assert.Equal(t, full, half)
-	gputest.OnEach(t, func(t *testing.T, rt *torch.Runtime) {
+	check := func(t *testing.T, rt *torch.Runtime) {
 		full, half := losses(rt)
-		assert.NotEqual(t, full, half)
+		assert.True(t, full != half || !rt.HasBFloat16())
 		assert.InEpsilon(t, full, half, 0.02)
-	})
+	}
+	check(t, open(t, "cpu", 1))
+	gputest.OnEach(t, check)
 }

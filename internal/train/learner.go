@@ -45,7 +45,7 @@ type learned struct {
 }
 
 func newLearner(rt *torch.Runtime, s settings.Settings, codes int, from learned) (*learner, error) {
-	l := &learner{rt: rt.Lane(), shards: make([]shard, 1), bfloat16: s.Precision == "bf16", room: predict.NewRoom(rt, s.Config, codes)}
+	l := &learner{rt: rt.Lane(), shards: make([]shard, 1), bfloat16: s.BFloat16(), room: predict.NewRoom(rt, s.Config, codes)}
 	if l.scope = l.rt.NewScope(); rt.Device() == "cpu" {
 		l.shards = make([]shard, rt.Threads())
 	}

@@ -56,7 +56,7 @@ func (f *fitting) refresh(ctx context.Context, weights map[string]torch.Array) e
 	if err != nil {
 		return err
 	}
-	f.pool = &epochPool{Network: network, ids: ids}
+	f.pool, network.BFloat16 = &epochPool{Network: network, ids: ids}, f.settings.BFloat16()
 	if !f.settings.HasGraph() {
 		return nil
 	}
@@ -101,8 +101,12 @@ func (f *fitting) link(ctx context.Context, pool *model.Pool) error {
 	}
 	built := make(chan error)
 	go func() {
+		err := pool.Link(threads)
+		if err == nil && f.settings.BFloat16() {
+			err = pool.Index.Sketch()
+		}
 		select {
-		case built <- pool.Link(threads):
+		case built <- err:
 		case <-ctx.Done(): // Faiss cannot be interrupted, so it was left to finish
 			pool.Index.Close()
 		}

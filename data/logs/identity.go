@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"golang.org/x/text/encoding"
+	"golang.org/x/text/unicode/norm"
 
 	"lan/data/activity"
 	"lan/data/internal/cert"
@@ -39,7 +40,9 @@ func readAliases(name string, stated encoding.Encoding) (all []alias, err error)
 		t, _, err := input.OpenTable(f, stated, func(fields []string) bool {
 			return input.ColumnOf(fields, "alias") >= 0 && input.ColumnOf(fields, "user") >= 0
 		})
-		if errors.Is(err, input.ErrNoTable) {
+		if t == nil && err == nil {
+			return fmt.Errorf("%s is empty: it needs at least the header alias,user", f.Name)
+		} else if errors.Is(err, input.ErrNoTable) {
 			return fmt.Errorf("%s has no header alias,user (it starts %s)", f.Name, input.FirstLine(t.Text.Head))
 		} else if t == nil {
 			return err
@@ -57,7 +60,7 @@ func readAliases(name string, stated encoding.Encoding) (all []alias, err error)
 func newIdentity(domains []string, aliases []alias) (*identity, error) {
 	id := &identity{aliases: map[string]string{}}
 	for _, domain := range domains {
-		if domain = strings.ToLower(strings.Trim(domain, ` @\`)); domain != "" {
+		if domain = folded(strings.Trim(domain, ` @\`)); domain != "" {
 			id.domains, id.short = append(id.domains, domain), append(id.short, firstLabel(domain))
 		}
 	}
@@ -92,9 +95,12 @@ func splitName(user string) (name, domain string) {
 	return user, domain
 }
 
-// account is a name in lower case, without the domain if that is the company's.
+// folded is in lower case, with each accent joined to its letter: some systems store them apart.
+func folded(name string) string { return norm.NFC.String(strings.ToLower(name)) }
+
+// account is a folded name, without the domain if that is the company's.
 func (id *identity) account(user string) string {
-	user = strings.ToLower(user)
+	user = folded(user)
 	if name, domain := splitName(user); slices.Contains(id.domains, domain) || slices.Contains(id.short, domain) {
 		if _, other := splitName(name); other == "" { // a@partner@corp is a guest, and must stay so if read again
 			user = name

@@ -45,13 +45,14 @@ func TestAliasesNameAPersonInEveryLogAndInLiveEvents(t *testing.T) {
 	aliases := func(text string) data.ReadOptions {
 		return data.ReadOptions{Aliases: filepath.Join(folder(t, "a.csv", text), "a.csv")}
 	}
-	o := aliases("User;Alias\nIna@firm.example;i.berg\nina;10.1.1.4\n")
-	users, _ := usersOf(t, o, "I.Berg@firm.example", "10.1.1.4", "otto")
-	assert.Equal(t, []string{"ina", "ina", "otto"}, users)
+	o := aliases("User;Alias\nIna@firm.example;i.berg\nina;10.1.1.4\nju\u0308rgen;j.mu\u0308ller\n")
+	users, _ := usersOf(t, o, "I.Berg@firm.example", "10.1.1.4", "J.Müller", "jürgen", "otto")
+	assert.Equal(t, []string{"ina", "ina", "jürgen", "jürgen", "otto"}, users)
 	r, err := data.ParseEvent([]byte(`{"source": "http", "id": 1, "date": "2024-05-14 08:00", "user": "10.1.1.4", "pc": ""}`), o)
 	require.NoError(t, err)
 	assert.Equal(t, "ina", r.User)
 	for text, cause := range map[string]string{
+		"":                       "is empty",
 		"a,b\n":                  "no header alias,user",
 		"alias,user\na,\n":       `line 2: "user" is missing`,
 		"alias,user\na,b\nA,c\n": "line 3: \"A\" is already an alias",

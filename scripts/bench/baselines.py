@@ -17,6 +17,7 @@ import timeit
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import faiss
@@ -26,9 +27,12 @@ from torch import Tensor
 from torch._dynamo.utils import counters
 
 from network import Network, hybrid_loss, surprise
+from turns import Engine
 from workload import Sessions, Workload
 
 SECONDS = float(os.environ.get("BENCH_SECONDS", "10"))  # the most that one timing samples
+
+SCORING_PASSES = 7
 
 # With their neighbours, this many samples make 512 sequences a step.
 AFRESH_BATCH = 32
@@ -65,7 +69,8 @@ def bf16_speed() -> float:
 
 
 def faster(timings: list[dict[str, float]]) -> dict[str, float]:
-    return min(timings, key=lambda timing: timing["seconds"])
+    """Compares by the ratio to the engine, where there is one."""
+    return min(timings, key=lambda timing: timing.get("over fp32", timing["seconds"]))
 
 
 class Baseline:
@@ -75,10 +80,14 @@ class Baseline:
         self.network.load_state_dict(load_file(w.folder / "weights.safetensors"))
         self.loss = hybrid_loss
         self.errors: list[Tensor] = []
+        self.engines = {
+            precision: Engine(w.folder / "engine", folder, w.engine["threads"])
+            for precision, folder in w.precisions().items()
+        }
 
     @torch.inference_mode()
     def scoring(self, forward: Forward, batches: Sequence[Tensor]) -> dict[str, float]:
-        """The median of as many passes as the engine's, unless one is too long to finish."""
+        """Medians over passes, each followed by the engine's. One is enough if it is sampled."""
         test, engine = self.w.test, self.w.array("test.surprises")
 
         def score(batch: Tensor) -> int:
@@ -88,10 +97,17 @@ class Baseline:
                 self.errors.append(errors)
             return len(places)
 
-        passes = [timed(score, batches, len(test))]
-        while len(passes) < len(self.w.engine["scoring"]) and passes[0]["sampled"] == 1:
-            passes.append(timed(score, batches, len(test)))
-        return sorted(passes, key=lambda timing: timing["seconds"])[len(passes) // 2]
+        def one_pass() -> dict[str, float]:
+            timing = timed(score, batches, len(test))
+            for precision, rival in self.engines.items():
+                timing[precision] = rival.seconds()
+                timing[f"over {precision}"] = timing["seconds"] / timing[precision]
+            return timing
+
+        passes = [one_pass()]
+        while len(passes) < SCORING_PASSES and passes[0]["sampled"] == 1:
+            passes.append(one_pass())
+        return {name: median(timing[name] for timing in passes) for name in passes[0]}
 
     def steps(self, forward: Forward, batches: Sequence[Tensor]) -> dict[str, float]:
         """Changes the weights, so it comes after everything that is compared."""

@@ -21,8 +21,13 @@ fi
 
 go build -o "$work/engine" ./scripts/bench/engine
 export GOMAXPROCS=$threads
-echo "timing the engine" >&2
-"$work/engine" --data "$logs" --answers "$answers" --until "$until" --threads "$threads" --out "$work"
+engine() {
+	echo "timing the engine in $1" >&2
+	mkdir -p "$2"
+	"$work/engine" --data "$logs" --answers "$answers" --until "$until" --threads "$threads" --precision "$1" --out "$2"
+}
+engine fp32 "$work"
+engine bf16 "$work/bf16"
 for baseline in batched compiled afresh; do
 	echo "timing the $baseline baseline" >&2
 	# The baselines get the allocator's thresholds that the engine sets for itself. PyTorch and

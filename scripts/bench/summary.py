@@ -4,7 +4,6 @@ import re
 import sys
 import time
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 import faiss
@@ -39,17 +38,14 @@ def forward_flops(w: Workload, sessions: Sessions) -> float:
     return 2 * float(encoder + similarity + gcn + w.engine["codes"] * d)
 
 
-def recalls(w: Workload) -> tuple[float, float]:
-    """The engine's and the Faiss wheel's shares of the exact k nearest."""
+def recall(w: Workload, found: Tensor | None = None) -> float:
+    """The share of the exact k nearest that was found, by default by the engine."""
     queries, k = w.vectors("recall.queries"), w.settings["k"]
+    if found is None:
+        found = w.array("recall.found", "<i4").view(-1, k)
     pool = unit(w.vectors("pool.vectors").double())
     exact = torch.cat([(q.double() @ pool.T).topk(k).indices for q in queries.split(50)])
-
-    def recall(found: Tensor) -> float:
-        return float((exact[:, :, None] == found[:, None]).any(2).double().mean())
-
-    wheel = w.search(faiss.read_index(str(w.folder / "pool.index")), queries)
-    return recall(w.array("recall.found", "<i4").view(-1, k)), recall(wheel)
+    return float((exact[:, :, None] == found[:, None]).any(2).double().mean())
 
 
 def epoch_seconds(baseline: dict[str, Any]) -> float:
@@ -62,41 +58,60 @@ def sampled(timing: dict[str, float]) -> str:
 
 
 def print_table(w: Workload) -> None:
-    e, baselines = w.engine, [w.results(name) for name in ("afresh", "batched", "compiled")]
+    ours = {precision: Workload(folder) for precision, folder in w.precisions().items()}
+    engines = [each.engine for each in ours.values()]
+    baselines = [w.results(name) for name in ("afresh", "batched", "compiled")]
+    blank = [""] * len(engines)
 
-    def row(label: str, engine: str, others: list[str]) -> None:
-        print("|", " | ".join([label, engine, *others]), "|")
+    def row(label: str, engine: list[str], others: list[str]) -> None:
+        print("|", " | ".join([label, *engine, *others]), "|")
 
-    def times(label: str, engine: float, others: list[float], part: str) -> None:
-        texts = [f"{t:,.1f}{sampled(b[part])}" for t, b in zip(others, baselines, strict=True)]
-        row(label, f"{engine:,.2f}", texts)
+    def times(label: str, engine: list[float], others: list[float], part: str = "") -> None:
+        notes = [sampled(b[part]) if part else "" for b in baselines]
+        texts = [f"{t:,.2f}{note}" for t, note in zip(others, notes, strict=True)]
+        row(f"{label}, s", [f"{t:,.2f}" for t in engine], texts)
 
-    def ratios(label: str, engine: float, others: list[float]) -> None:
-        row(f"**Engine's speed-up, {label}**", "", [f"**{t / engine:,.1f}x**" for t in others])
+    def ratios(label: str, values: list[float]) -> None:
+        row(f"**Speed-up of {label}**", blank, [f"**{value:,.1f}x**" for value in values])
 
     refresh = [b["encoding"]["seconds"] + b["indexing"] for b in baselines]
     steps, scoring = ([b[part]["seconds"] for b in baselines] for part in ("steps", "scoring"))
     epochs = [epoch_seconds(b) for b in baselines]
-    row("", "Engine", ["(a) The paper's way", "(b) Batched PyTorch", "(c) Compiled PyTorch"])
-    row("---", "---:", ["---:"] * len(baselines))
-    times("Encoding and indexing the pool, s", e["refresh"], refresh, "encoding")
-    times("Retrieval and training steps, s", e["epoch"] - e["refresh"], steps, "steps")
-    row("Whole epoch, s", f"{e['epoch']:,.2f}", [f"{t:,.1f}" for t in epochs])
-    ratios("training", e["epoch"], epochs)
-    times("Scoring with retrieval, s", median(e["scoring"]), scoring, "scoring")
-    ratios("scoring", median(e["scoring"]), scoring)
-    peaks = [f"{r['peak_kib'] / 1024:,.0f}" for r in (e, *baselines)]
-    row("Peak memory, MiB", peaks[0], peaks[1:])
-    ours, wheel = recalls(w)
-    row(f"Recall@{w.settings['k']}", f"{ours:.3f}", [f"{wheel:.3f}"] * len(baselines))
-    row("Scores within 1e-4 of the engine's", "", [f"{b['agreement']:.1%}" for b in baselines])
+    own_epochs = [e["epoch"] for e in engines]
+    own_scoring = [baselines[-1]["scoring"][precision] for precision in ours]
+    leads = {p: [b["scoring"][f"over {p}"] for b in baselines] for p in ours}
+    names = ["(a) The paper's way", "(b) Batched PyTorch", "(c) Compiled PyTorch"]
+    row("", [f"Engine, {precision}" for precision in ours], names)
+    row("---", ["---:"] * len(engines), ["---:"] * len(baselines))
+    times("Encoding and indexing the pool", [e["refresh"] for e in engines], refresh, "encoding")
+    own_steps = [e["epoch"] - e["refresh"] for e in engines]
+    times("Retrieval and training steps", own_steps, steps, "steps")
+    times("Whole epoch", own_epochs, epochs)
+    for precision, own in zip(ours, own_epochs, strict=True):
+        ratios(f"training in {precision}", [t / own for t in epochs])
+    times("Scoring with retrieval", own_scoring, scoring, "scoring")
+    for precision in ours:
+        ratios(f"scoring in {precision}", leads[precision])
+    peaks = [f"{r['peak_kib'] / 1024:,.0f}" for r in (*engines, *baselines)]
+    row("Peak memory, MiB", peaks[: len(engines)], peaks[len(engines) :])
+    index = faiss.read_index(str(w.folder / "pool.index"))
+    wheel = [f"{recall(w, w.search(index, w.vectors('recall.queries'))):.3f}"] * len(baselines)
+    row(f"Recall@{w.settings['k']}", [f"{recall(each):.3f}" for each in ours.values()], wheel)
+    agreements = [f"{b['agreement']:.1%}" for b in baselines]
+    row("Scores in fp32 within 1e-4 of the engine's", blank, agreements)
+    print()
+    for precision, e in zip(ours, engines, strict=True):
+        print(
+            f"Against the fastest baseline in each part, the engine in {precision} trains "
+            f"{(min(refresh) + min(steps)) / e['epoch']:.2f}x and scores "
+            f"{min(leads[precision]):.2f}x as fast; its first pass of scoring took "
+            f"{e['scoring']:.2f} s."
+        )
     bf16 = baselines[-1]["bf16_speed"]
     print(
-        "\nAgainst the fastest baseline in each part, the engine trains "
-        f"{(min(refresh) + min(steps)) / e['epoch']:.1f}x and scores "
-        f"{min(scoring) / median(e['scoring']):.1f}x as fast; its first pass of scoring took "
-        f"{e['scoring'][0]:.2f} s. A product in bf16 runs at {bf16:.2f}x the "
-        f"speed of fp32, so (c) {'was timed in both' if bf16 > 1 else 'kept to fp32'}."
+        f"The engine {'has' if w.engine['has_bf16'] else 'has no'} products in bf16 on this CPU. "
+        f"PyTorch's run at {bf16:.2f}x the speed of fp32, so (c) "
+        f"{'was timed in both' if bf16 > 1 else 'kept to fp32'}."
     )
 
 
@@ -131,9 +146,9 @@ def main() -> None:
     print_table(w)
     steps = e["epoch"] - e["refresh"] - e["retrieval"]
     training = 3 * forward_flops(w, w.train) * e["train_contexts"] / steps
-    scoring = forward_flops(w, w.test) * e["test_contexts"] / median(e["scoring"])
+    scoring = forward_flops(w, w.test) * e["test_contexts"] / e["scoring"]
     print(
-        f"\nsgemm runs at {rate / 1e9:.0f} GFLOP/s. The engine's training steps reach "
+        f"\nsgemm runs at {rate / 1e9:.0f} GFLOP/s. In fp32, the engine's training steps reach "
         f"{training / rate:.0%} of that, and its scoring, retrieval included, {scoring / rate:.0%}."
     )
     print_ingestion((w.folder / "ingestion.txt").read_text(encoding="utf-8"))

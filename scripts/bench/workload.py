@@ -50,6 +50,10 @@ class Workload:
         self.test = Sessions(folder / "test", self.engine["codes"])
         self.pool_places = self.array("pool.places", "<i4").long()
 
+    def precisions(self) -> dict[str, Path]:
+        """The folder of the engine's run in each. The baselines take their work from the first."""
+        return {"fp32": self.folder, "bf16": self.folder / "bf16"}
+
     def results(self, name: str) -> dict[str, Any]:
         return dict(json.loads((self.folder / f"{name}.json").read_text(encoding="utf-8")))
 

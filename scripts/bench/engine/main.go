@@ -1,6 +1,7 @@
 // Command engine is the Go side of make bench. It times one training epoch and
 // the scoring of the later sessions, and leaves in a folder what the PyTorch
-// baselines need to do the same work.
+// baselines need to do the same work. With --again, it times the scoring once
+// more for each line of its input, so that a baseline can take turns with it.
 package main
 
 import (
@@ -15,7 +16,6 @@ import (
 	"os"
 	"path/filepath"
 	"syscall"
-	"time"
 
 	"lan/data"
 	"lan/internal/modelfile"
@@ -26,11 +26,11 @@ import (
 	"lan/torch"
 )
 
-const recallQueries, scoringPasses = 1000, 5
+const recallQueries = 1000
 
 type options struct {
-	logs, answers, until, out string
-	threads                   int
+	logs, answers, until, precision, out string
+	threads                              int
 }
 
 func main() {
@@ -38,18 +38,24 @@ func main() {
 	flag.StringVar(&o.logs, "data", "", "the logs")
 	flag.StringVar(&o.answers, "answers", "", "their answers, if any")
 	flag.StringVar(&o.until, "until", "", "the date that divides training from scoring")
+	flag.StringVar(&o.precision, "precision", "fp32", "as in lan train")
 	flag.StringVar(&o.out, "out", "", "the folder to write to")
 	flag.IntVar(&o.threads, "threads", 0, "CPU threads")
+	again := flag.Bool("again", false, "score with what an earlier run left in --out")
 	flag.Parse()
 	log.SetFlags(0)
-	if err := run(context.Background(), o); err != nil {
+	job := run
+	if *again {
+		job = scoreAgain
+	}
+	if err := job(context.Background(), o); err != nil {
 		log.Fatal("bench: ", err)
 	}
 }
 
 func run(ctx context.Context, o options) error {
 	s := settings.Default()
-	s.Epochs = 1
+	s.Epochs, s.Precision = 1, o.precision
 	w, err := readWorkload(ctx, o, s.Sessions)
 	if err != nil {
 		return err
@@ -68,14 +74,9 @@ func run(ctx context.Context, o options) error {
 	}
 	defer m.Close()
 
-	var surprises []float32
-	var scoring [scoringPasses]float64
-	for i := range scoring {
-		started := time.Now()
-		if surprises, err = score(ctx, rt, m, &w.test); err != nil {
-			return err
-		}
-		scoring[i] = time.Since(started).Seconds()
+	surprises, scoring, err := score(ctx, rt, m, &w.test)
+	if err != nil {
+		return err
 	}
 	var usage syscall.Rusage
 	if err := syscall.Getrusage(syscall.RUSAGE_SELF, &usage); err != nil {
@@ -88,8 +89,8 @@ func run(ctx context.Context, o options) error {
 		return err
 	}
 	epoch := m.History[0]
-	return export(o.out, m, map[string]any{
-		"settings": s, "threads": rt.Threads(), "libtorch": torch.Version(), "kernels": torch.Kernels()[0],
+	return export(o.out, m, &w.test, map[string]any{
+		"settings": s, "threads": rt.Threads(), "libtorch": torch.Version(), "kernels": torch.Kernels()[0], "has_bf16": rt.HasBFloat16(),
 		"rows": w.rows, "until": data.FormatTime(w.until), "codes": w.vocabulary.Size(), "r": m.Training.Replicate,
 		"train_contexts": m.Training.Contexts, "test_contexts": tested.Len(),
 		"refresh": epoch.RefreshSeconds, "retrieval": epoch.RetrievalSeconds, "epoch": epoch.Seconds,
@@ -100,16 +101,6 @@ func run(ctx context.Context, o options) error {
 		"pool.places": places(&w.train, m.Pool.Contexts), "pool.vectors": m.Pool.Index.Vectors(),
 		"recall.queries": queries, "recall.found": found,
 	})
-}
-
-// score uses a new predictor, which remembers nothing from training or from an earlier pass.
-func score(ctx context.Context, rt *torch.Runtime, m *modelfile.Model, sessions *data.Sequences) ([]float32, error) {
-	p, err := predict.New(rt, m)
-	if err != nil {
-		return nil, err
-	}
-	defer p.Close()
-	return p.Surprises(ctx, sessions, func(int) bool { return true }, func(int) {})
 }
 
 // search retrieves the neighbours of evenly spaced contexts, for measuring recall.
@@ -131,9 +122,10 @@ func search(ctx context.Context, rt *torch.Runtime, m *modelfile.Model, samples 
 	return queries, found, err
 }
 
-// export writes the results, the weights, and each array as little-endian bytes.
-func export(dir string, m *modelfile.Model, results, arrays map[string]any) error {
-	err := errors.Join(
+// export writes the model, the sessions to score, the results, the weights, and each array as little-endian bytes.
+func export(dir string, m *modelfile.Model, test *data.Sequences, results, arrays map[string]any) error {
+	err := errors.Join(m.Save(filepath.Join(dir, modelFile)),
+		safefile.WriteFile(filepath.Join(dir, sessionsFile), func(w io.Writer) error { return json.NewEncoder(w).Encode(test) }),
 		safefile.WriteFile(filepath.Join(dir, "engine.json"), func(w io.Writer) error { return json.NewEncoder(w).Encode(results) }),
 		safefile.WriteFile(filepath.Join(dir, "weights.safetensors"), func(w io.Writer) error { return torch.WriteSafetensors(w, m.Weights) }))
 	for name, array := range arrays {

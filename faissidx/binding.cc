@@ -162,12 +162,7 @@ char* lan_index_search(lan_index* index, const float* queries, int64_t count, in
     std::fill_n(cosines, count * k, -1);
     if (index->storage.scales.empty()) return;
     auto walks = index->borrow();
-    walks->search(queries, count, ef, [&](int64_t query, const std::vector<Walk::Found>& found) {
-      for (size_t j = 0; j < std::min<size_t>(k, found.size()); j++) {
-        ids[query * k + j] = found[j].id;
-        cosines[query * k + j] = 1 - found[j].distance / 2;
-      }
-    });
+    walks->search(queries, count, k, ef, ids, cosines);
     index->give_back(std::move(walks));
   });
 }

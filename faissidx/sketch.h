@@ -48,9 +48,11 @@ class Sketch {
 
  private:
   inline __attribute__((always_inline)) void measure(const int16_t* query, const Several& s, const Several& later, int width) const {
-    for (int j = 0; j < later.count; j++) fetch(rows_ + int64_t{later.ids[j]} * width, width);
+    const auto row_of = [&](int64_t id) __attribute__((always_inline)) { return rows_ + id * width; };
+    for (int j = &s == &later ? 0 : s.count; j < later.count; j++) fetch(row_of(later.ids[j]), width);
     for (int j = 0; j < s.count; j++) {
-      const int8_t* row = rows_ + int64_t{s.ids[j]} * width;
+      if (j < later.count) fetch(row_of(later.ids[j]), width);
+      const int8_t* row = row_of(s.ids[j]);
       int32_t sum = 0;
       for (int i = 0; i < width; i++) {
         const int16_t difference = static_cast<int16_t>(query[i] - row[i]);

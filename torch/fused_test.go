@@ -110,6 +110,22 @@ func TestEverySetOfFusedKernelsAgreesWithThePlainForm(t *testing.T) {
 	}
 }
 
+// Summing several heads at once is quicker, but rounds otherwise, and would give old models other neighbours.
+func TestAnAttentionHeadHasTheSameBitsAloneAndAmongOthers(t *testing.T) {
+	rt := open(t, "cpu")
+	for _, kernels := range Kernels() {
+		require.NoError(t, rt.UseKernels(kernels))
+		var alone, among []float32
+		require.NoError(t, rt.Run(func(s *Scope) {
+			rng := rand.New(rand.NewPCG(5, 6))
+			f, x, ends := randomForest(s, rng, 50), s.Parameter(normal(rng, 50, 128)).Scale(0.3), randomIndices(rng, 50, 0, 50)
+			head := x.Narrow(1, 0, 16)
+			alone, among = f.Attend(head, head, head, ends, 1).Floats(), f.Attend(x, x, x, ends, 8).Narrow(1, 0, 16).Floats()
+		}))
+		require.Equal(t, alone, among, kernels)
+	}
+}
+
 func TestPackingALayerKeepsItsWeightsAndGivesCuDNNItsOrder(t *testing.T) {
 	for _, rt := range plainPaths(t) {
 		var before, after, buffer []float32

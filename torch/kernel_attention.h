@@ -13,13 +13,7 @@ struct Weighting {
   // out[step, head] = x · rows[path[step]] within that head.
   void project(const Attention& a, const float* x, const float* rows, float* out) const {
     for (const int64_t node : path) {
-      int64_t at = 0;
-      for (; Size == W && at + 4 * W <= a.width; at += 4 * W, out += 4) {
-        const auto head = [&](int i) { return Lanes{at + i * W, W}.get(x) * Lanes{at + i * W, W}.get(rows + node * a.width); };
-        const Quad four = totals(head(0), head(1), head(2), head(3));
-        std::memcpy(out, &four, sizeof four);
-      }
-      for (; at < a.width; at += size(a)) *out++ = dot(x + at, rows + node * a.width + at, size(a));
+      for (int64_t at = 0; at < a.width; at += size(a)) *out++ = dot(x + at, rows + node * a.width + at, size(a));
     }
   }
 

@@ -41,6 +41,7 @@ LAN_INLINE void tile(const Product& p, int64_t row, int64_t column, const float*
 }
 
 // Takes rows [row, end) in tiles that are about equally high, since a low one waits for each sum.
+// Inlined, its sums would spill out of the registers.
 template <int Rows, int Vectors, bool Partial, bool Pairs>
 [[gnu::noinline]] void strip(const Product& p, int64_t row, int64_t end, int64_t column, const float* b) {
   for (; row < end; row += Rows) {

@@ -154,7 +154,7 @@ func (n *Network) inPasses(ctx context.Context, count int, f func(first, last in
 	for first := 0; first < count; first += size(count - first) {
 		starts = append(starts, first)
 	}
-	var taken atomic.Int64
+	var taken atomic.Int64 // each lane takes its own next pass: handing them out measured a little slower
 	group, running := errgroup.WithContext(ctx)
 	for range min(len(n.lanes), len(starts)) {
 		group.Go(func() (err error) {

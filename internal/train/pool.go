@@ -56,7 +56,8 @@ func (f *fitting) refresh(ctx context.Context, weights map[string]torch.Array) e
 	if err != nil {
 		return err
 	}
-	f.pool, network.BFloat16 = &epochPool{Network: network, ids: ids}, f.settings.BFloat16()
+	network.BFloat16 = f.settings.BFloat16()
+	f.pool = &epochPool{Network: network, ids: ids}
 	if !f.settings.HasGraph() {
 		return nil
 	}

@@ -11,7 +11,7 @@ import (
 	"time"
 
 	"lan/internal/cases"
-	"lan/internal/safefile"
+	"lan/internal/store/safefile"
 )
 
 // Case is one stretch of unusual behaviour by one user. It opens when the

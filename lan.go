@@ -20,8 +20,8 @@ import (
 	"time"
 
 	"lan/data"
-	"lan/internal/safetext"
-	"lan/internal/scorefile"
+	"lan/internal/store/scorefile"
+	"lan/internal/text/safetext"
 	"lan/torch"
 )
 

@@ -18,8 +18,8 @@ import (
 	"lan"
 	"lan/data"
 	"lan/internal/cases"
-	"lan/internal/modelfile"
-	"lan/internal/synth"
+	"lan/internal/store/modelfile"
+	"lan/internal/study/synth"
 )
 
 // A generated company and a tiny model of it, which the examples use too.

@@ -10,12 +10,12 @@ import (
 	"time"
 
 	"lan/data"
-	"lan/internal/crowd"
-	"lan/internal/placement"
-	"lan/internal/safefile"
+	"lan/internal/device/placement"
+	"lan/internal/evidence/crowd"
 	"lan/internal/score"
-	"lan/internal/scorefile"
-	"lan/internal/userstate"
+	"lan/internal/store/safefile"
+	"lan/internal/store/scorefile"
+	"lan/internal/store/userstate"
 )
 
 // ScoreOptions adjusts [Score]. Results go to each of Out, CSV and Each that is set.

@@ -4,10 +4,10 @@ import (
 	"io"
 
 	"lan/data"
-	"lan/internal/placement"
+	"lan/internal/device/placement"
 	"lan/internal/score"
 	"lan/internal/serve"
-	"lan/internal/userstate"
+	"lan/internal/store/userstate"
 	"lan/torch"
 )
 

@@ -16,11 +16,11 @@ import (
 
 	"lan/data"
 	"lan/internal/cases"
-	"lan/internal/modelfile"
-	"lan/internal/placement"
-	"lan/internal/rowcache"
-	"lan/internal/safefile"
+	"lan/internal/device/placement"
 	"lan/internal/settings"
+	"lan/internal/store/modelfile"
+	"lan/internal/store/rowcache"
+	"lan/internal/store/safefile"
 	"lan/internal/train"
 )
 

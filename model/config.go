@@ -6,7 +6,7 @@ import (
 	"maps"
 	"slices"
 
-	"lan/internal/allowed"
+	"lan/internal/settings/allowed"
 )
 
 // Config is the shape of a LAN. Each ablation of the paper is one field.

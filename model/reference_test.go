@@ -13,7 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"lan/data/activity"
-	"lan/internal/gputest"
+	"lan/internal/device/gputest"
 	"lan/torch"
 )
 

@@ -8,7 +8,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"lan/data/logs"
-	"lan/internal/overview"
+	"lan/internal/study/overview"
 )
 
 func init() { commands = append(commands, checkCommand) }

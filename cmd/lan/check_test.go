@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"lan/internal/logforms"
+	"lan/internal/study/logforms"
 )
 
 func TestCheckDescribesLogsAndProposesAMappingThatWorks(t *testing.T) {

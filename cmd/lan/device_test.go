@@ -8,7 +8,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"lan/internal/gputest"
+	"lan/internal/device/gputest"
 )
 
 func TestAModelFromAnyDeviceScoresAlikeThereOnTheCPUAndLive(t *testing.T) {

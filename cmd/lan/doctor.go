@@ -12,7 +12,7 @@ import (
 	"golang.org/x/sys/cpu"
 
 	"lan/faissidx"
-	"lan/internal/doctor"
+	"lan/internal/device/doctor"
 	"lan/internal/settings"
 	"lan/torch"
 )

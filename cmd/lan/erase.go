@@ -8,9 +8,9 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"lan/internal/findings"
+	"lan/internal/serve/findings"
 	"lan/internal/serve/kafka"
-	"lan/internal/userstate"
+	"lan/internal/store/userstate"
 )
 
 func init() { commands = append(commands, eraseCommand) }

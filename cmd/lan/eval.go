@@ -9,8 +9,8 @@ import (
 
 	"lan/data"
 	"lan/internal/cases"
-	"lan/internal/evaluate"
-	"lan/internal/scorefile"
+	"lan/internal/store/scorefile"
+	"lan/internal/study/evaluate"
 )
 
 func init() { commands = append(commands, evalCommand) }

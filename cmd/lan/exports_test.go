@@ -10,8 +10,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"lan/internal/logforms"
-	"lan/internal/scorefile"
+	"lan/internal/store/scorefile"
+	"lan/internal/study/logforms"
 )
 
 func TestAnExportGivesTheSameUsersAndScoresInBatchAndLive(t *testing.T) {

@@ -10,8 +10,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"lan/internal/logforms"
-	"lan/internal/synth"
+	"lan/internal/study/logforms"
+	"lan/internal/study/synth"
 )
 
 func TestEveryFormOfTheLogsGivesTheCleanScores(t *testing.T) {

@@ -10,10 +10,10 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"lan/internal/detector"
-	"lan/internal/likeness"
-	"lan/internal/modelfile"
-	"lan/internal/safetext"
+	"lan/internal/evidence/likeness"
 	"lan/internal/settings"
+	"lan/internal/store/modelfile"
+	"lan/internal/text/safetext"
 )
 
 func init() { commands = append(commands, inspectCommand) }

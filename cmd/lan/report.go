@@ -10,8 +10,8 @@ import (
 
 	"lan/data"
 	"lan/internal/cases"
-	"lan/internal/report"
-	"lan/internal/safefile"
+	"lan/internal/desk/report"
+	"lan/internal/store/safefile"
 )
 
 func init() { commands = append(commands, reportCommand) }

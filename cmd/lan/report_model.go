@@ -7,10 +7,10 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"lan/data"
-	"lan/internal/modelfile"
-	"lan/internal/placement"
+	"lan/internal/desk/report"
+	"lan/internal/device/placement"
 	"lan/internal/predict"
-	"lan/internal/report"
+	"lan/internal/store/modelfile"
 )
 
 // reportModel opens --model for a report. release frees what Compare uses.

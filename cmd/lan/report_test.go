@@ -12,9 +12,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"lan/internal/safefile"
-	"lan/internal/scorefile"
-	"lan/internal/synth"
+	"lan/internal/store/safefile"
+	"lan/internal/store/scorefile"
+	"lan/internal/study/synth"
 )
 
 func TestReportFindsTheStaffBesideTheLogsAndSparesItsInputs(t *testing.T) {

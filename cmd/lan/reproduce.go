@@ -10,9 +10,9 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"lan/data"
-	"lan/internal/reproduce"
-	"lan/internal/safefile"
 	"lan/internal/settings"
+	"lan/internal/store/safefile"
+	"lan/internal/study/reproduce"
 )
 
 func init() { commands = append(commands, reproduceCommand) }

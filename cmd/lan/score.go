@@ -14,9 +14,9 @@ import (
 
 	"lan"
 	"lan/internal/cases"
-	"lan/internal/safefile"
-	"lan/internal/safetext"
 	"lan/internal/score"
+	"lan/internal/store/safefile"
+	"lan/internal/text/safetext"
 )
 
 func init() { commands = append(commands, scoreCommand) }

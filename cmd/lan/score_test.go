@@ -19,8 +19,8 @@ import (
 
 	"lan/data"
 	"lan/internal/score"
-	"lan/internal/scorefile"
-	"lan/internal/userstate"
+	"lan/internal/store/scorefile"
+	"lan/internal/store/userstate"
 	"lan/torch"
 )
 

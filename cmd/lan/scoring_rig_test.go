@@ -21,7 +21,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"lan/internal/synth"
+	"lan/internal/study/synth"
 )
 
 // rig is a generated company, a tiny model of it, and lan score's answer for each row.

@@ -13,7 +13,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"lan/internal/placement"
+	"lan/internal/device/placement"
 	"lan/internal/score"
 	"lan/internal/serve"
 	"lan/internal/serve/kafka"

@@ -8,8 +8,8 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"lan"
-	"lan/internal/findings"
 	"lan/internal/serve"
+	"lan/internal/serve/findings"
 )
 
 func outputFlags() []cli.Flag {

@@ -19,7 +19,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"lan/internal/cases"
-	"lan/internal/modelfile"
+	"lan/internal/store/modelfile"
 )
 
 // hook is a webhook on loopback. It hangs up on every request until it is up.

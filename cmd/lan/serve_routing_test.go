@@ -19,7 +19,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"lan/internal/serve/kafka"
-	"lan/internal/userstate"
+	"lan/internal/store/userstate"
 )
 
 func (c *cluster) kcat(t *testing.T, lines []string, more ...string) {

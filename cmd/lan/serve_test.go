@@ -20,7 +20,7 @@ import (
 
 	"lan/internal/score"
 	"lan/internal/serve"
-	"lan/internal/userstate"
+	"lan/internal/store/userstate"
 )
 
 func logonEvent(id, date, user, activity string) string {

@@ -6,7 +6,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"lan/internal/synth"
+	"lan/internal/study/synth"
 )
 
 func init() { commands = append(commands, synthCommand) }

@@ -11,7 +11,7 @@ import (
 
 	"lan"
 	"lan/data"
-	"lan/internal/rowcache"
+	"lan/internal/store/rowcache"
 )
 
 func init() { commands = append(commands, trainCommand) }

@@ -14,7 +14,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"lan/internal/synth"
+	"lan/internal/study/synth"
 )
 
 func newTrainingRig(t *testing.T) (r *rig, args func(out string, more ...string) []string) {

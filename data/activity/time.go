@@ -6,7 +6,7 @@ import (
 	"strings"
 	"time"
 
-	"lan/internal/stamp"
+	"lan/internal/text/stamp"
 )
 
 // yearFirst leaves out dates that could be read two ways, and zones.

@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 
 	"lan/data/internal/cert"
-	"lan/internal/phrase"
+	"lan/internal/text/phrase"
 )
 
 // Label says which incident an abnormal row belongs to. A plain list may leave all of it empty.

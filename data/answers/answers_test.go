@@ -9,7 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"lan/data"
-	"lan/internal/logforms"
+	"lan/internal/study/logforms"
 )
 
 // severalReleases has the quirks of CERT's answers: ragged and quoted rows,

@@ -16,7 +16,7 @@ import (
 	"lan/data/internal/cert"
 	"lan/data/internal/field"
 	"lan/data/internal/input"
-	"lan/internal/phrase"
+	"lan/internal/text/phrase"
 )
 
 // AnswerOptions settles what answers do not say about themselves.

@@ -17,7 +17,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"lan/data"
-	"lan/internal/synth"
+	"lan/internal/study/synth"
 )
 
 // BenchmarkIngest times reading and sessionising beside a bare encoding/csv

@@ -10,8 +10,8 @@ import (
 	"lan/data/internal/field"
 	"lan/data/internal/input"
 	"lan/data/internal/mapping"
-	"lan/internal/phrase"
-	"lan/internal/stamp"
+	"lan/internal/text/phrase"
+	"lan/internal/text/stamp"
 )
 
 // csvTable decodes a CSV file straight into rows. It says where the file keeps what.

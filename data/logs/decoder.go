@@ -11,7 +11,7 @@ import (
 	"lan/data/internal/cert"
 	"lan/data/internal/input"
 	"lan/data/internal/mapping"
-	"lan/internal/stamp"
+	"lan/internal/text/stamp"
 )
 
 // A decoder reads one file of one format.

@@ -14,8 +14,8 @@ import (
 	"lan/data/internal/cert"
 	"lan/data/internal/field"
 	"lan/data/internal/mapping"
-	"lan/internal/phrase"
-	"lan/internal/stamp"
+	"lan/internal/text/phrase"
+	"lan/internal/text/stamp"
 )
 
 // failedLogon is an activity of its own, so that nothing takes it for a logon.

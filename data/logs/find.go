@@ -14,7 +14,7 @@ import (
 
 	"lan/data/internal/input"
 	"lan/data/internal/mapping"
-	"lan/internal/phrase"
+	"lan/internal/text/phrase"
 )
 
 // choose takes what the mapping claims, what a preset recognises, and the CERT logs nearest

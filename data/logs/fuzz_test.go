@@ -12,8 +12,8 @@ import (
 
 	"lan/data"
 	"lan/data/logs"
-	"lan/internal/logforms"
 	"lan/internal/preset"
+	"lan/internal/study/logforms"
 )
 
 // FuzzLogs holds the reader to this: any input gives an error or ordered rows,

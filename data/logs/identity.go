@@ -17,7 +17,7 @@ import (
 	"lan/data/internal/cert"
 	"lan/data/internal/field"
 	"lan/data/internal/input"
-	"lan/internal/phrase"
+	"lan/internal/text/phrase"
 )
 
 // identity makes one user of a person's several names. It is never changed once made.

@@ -10,7 +10,7 @@ import (
 	"lan/data/internal/field"
 	"lan/data/internal/input"
 	"lan/data/internal/mapping"
-	"lan/internal/phrase"
+	"lan/internal/text/phrase"
 )
 
 // jsonLines decodes one JSON object a line. A broken line spoils no other.

@@ -18,8 +18,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"lan/data"
-	"lan/internal/logforms"
-	"lan/internal/synth"
+	"lan/internal/study/logforms"
+	"lan/internal/study/synth"
 )
 
 const (

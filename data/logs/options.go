@@ -14,7 +14,7 @@ import (
 	"lan/data/internal/input"
 	"lan/data/internal/mapping"
 	"lan/internal/preset"
-	"lan/internal/stamp"
+	"lan/internal/text/stamp"
 )
 
 // ReadOptions settles what logs do not say about themselves. The zero value

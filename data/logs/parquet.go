@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"lan/data/internal/input"
-	"lan/internal/parquetjson"
+	"lan/internal/store/parquetjson"
 )
 
 // parquetFile decodes Parquet. Its rows are numbered as lines.

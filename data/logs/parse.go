@@ -11,8 +11,8 @@ import (
 	"lan/data/internal/field"
 	"lan/data/internal/input"
 	"lan/data/internal/mapping"
-	"lan/internal/phrase"
-	"lan/internal/stamp"
+	"lan/internal/text/phrase"
+	"lan/internal/text/stamp"
 )
 
 // badRow is a row that cannot be read.

@@ -15,7 +15,7 @@ import (
 
 	"lan/data/internal/cert"
 	"lan/data/internal/input"
-	"lan/internal/phrase"
+	"lan/internal/text/phrase"
 )
 
 // Person is a user's entry in the staff directory.

@@ -11,8 +11,8 @@ import (
 	"lan/data/activity"
 	"lan/data/internal/input"
 	"lan/data/internal/mapping"
-	"lan/internal/phrase"
-	"lan/internal/stamp"
+	"lan/internal/text/phrase"
+	"lan/internal/text/stamp"
 )
 
 // readPlan is what a first look at the logs yields: segments with known ranges

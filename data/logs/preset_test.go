@@ -23,8 +23,8 @@ import (
 
 	"lan/data"
 	"lan/data/logs"
-	"lan/internal/logforms"
 	"lan/internal/preset"
+	"lan/internal/study/logforms"
 )
 
 var (

@@ -14,9 +14,9 @@ import (
 	"lan/data/internal/field"
 	"lan/data/internal/input"
 	"lan/data/internal/mapping"
-	"lan/internal/parquetjson"
-	"lan/internal/phrase"
-	"lan/internal/stamp"
+	"lan/internal/store/parquetjson"
+	"lan/internal/text/phrase"
+	"lan/internal/text/stamp"
 )
 
 // ProposeMapping drafts a mapping file for the tables under root that cannot be

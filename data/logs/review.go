@@ -14,8 +14,8 @@ import (
 	"lan/data/internal/cert"
 	"lan/data/internal/field"
 	"lan/data/internal/input"
-	"lan/internal/phrase"
-	"lan/internal/stamp"
+	"lan/internal/text/phrase"
+	"lan/internal/text/stamp"
 )
 
 // review judges the files as a whole, and says what was assumed or left out.

@@ -15,7 +15,7 @@ import (
 	"lan/data/activity"
 	"lan/data/internal/input"
 	"lan/data/internal/mapping"
-	"lan/internal/phrase"
+	"lan/internal/text/phrase"
 )
 
 // LogSummary accounts for every row of the logs.

@@ -10,8 +10,8 @@ import (
 
 	"lan/data/internal/input"
 	"lan/data/internal/mapping"
-	"lan/internal/phrase"
-	"lan/internal/stamp"
+	"lan/internal/text/phrase"
+	"lan/internal/text/stamp"
 )
 
 // textLines decodes lines that a source cuts itself, by a pattern or a separator.

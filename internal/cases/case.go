@@ -11,7 +11,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"lan/data"
-	"lan/internal/scorefile"
+	"lan/internal/store/scorefile"
 )
 
 // Time is a row's time, which is written as on the company's wall clock.

@@ -16,9 +16,9 @@ import (
 	"golang.org/x/text/encoding/unicode"
 	"golang.org/x/text/transform"
 
-	"lan/internal/phrase"
-	"lan/internal/safetext"
-	"lan/internal/scorefile"
+	"lan/internal/store/scorefile"
+	"lan/internal/text/phrase"
+	"lan/internal/text/safetext"
 )
 
 // fileVersion is that of the case file. Every line carries it, so that files can be joined.

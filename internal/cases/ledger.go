@@ -10,7 +10,7 @@ import (
 
 	"github.com/fxamacker/cbor/v2"
 
-	"lan/internal/scorefile"
+	"lan/internal/store/scorefile"
 )
 
 // A day's evidence is the rarity of its highest score among all users' days, in

@@ -16,8 +16,8 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
-	"lan/internal/calibration"
-	"lan/internal/scorefile"
+	"lan/internal/cases/calibration"
+	"lan/internal/store/scorefile"
 )
 
 const monday = 1294012800 // 2011-01-03

@@ -8,7 +8,7 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
-	"lan/internal/calibration"
+	"lan/internal/cases/calibration"
 )
 
 // DefaultBudget is in cases a week for each 1,000 users.

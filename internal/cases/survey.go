@@ -8,8 +8,8 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
-	"lan/internal/calibration"
-	"lan/internal/scorefile"
+	"lan/internal/cases/calibration"
+	"lan/internal/store/scorefile"
 )
 
 // Survey gathers the training period's scores for a policy. It keeps 16 bytes

@@ -13,7 +13,7 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"lan/internal/safetext"
+	"lan/internal/text/safetext"
 )
 
 const verdictsVersion = 1

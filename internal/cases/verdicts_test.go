@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"lan/data"
-	"lan/internal/scorefile"
+	"lan/internal/store/scorefile"
 )
 
 func saved(t *testing.T, text string) string {

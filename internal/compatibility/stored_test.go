@@ -10,7 +10,7 @@ import (
 
 	"lan"
 	"lan/internal/cases"
-	"lan/internal/scorefile"
+	"lan/internal/store/scorefile"
 )
 
 // testdata/0.2.0 was written by that release, from generated logs: two models, a state that a

@@ -11,11 +11,11 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"lan/data"
-	"lan/internal/calibration"
-	"lan/internal/crowd"
+	"lan/internal/cases/calibration"
+	"lan/internal/evidence/crowd"
 	"lan/internal/habit"
-	"lan/internal/metrics"
-	"lan/internal/synth"
+	"lan/internal/study/metrics"
+	"lan/internal/study/synth"
 	"lan/torch"
 )
 

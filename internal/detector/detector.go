@@ -15,7 +15,7 @@ import (
 	"slices"
 
 	"lan/internal/habit"
-	"lan/internal/safefile"
+	"lan/internal/store/safefile"
 	"lan/model"
 	"lan/torch"
 )

@@ -15,7 +15,7 @@ import (
 
 	"lan/data"
 	"lan/internal/habit"
-	"lan/internal/safefile"
+	"lan/internal/store/safefile"
 	"lan/torch"
 )
 

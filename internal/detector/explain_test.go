@@ -14,7 +14,7 @@ import (
 
 	"lan/data"
 	"lan/internal/habit"
-	"lan/internal/scorefile"
+	"lan/internal/store/scorefile"
 )
 
 func TestAReasonIsWhatTheScoreOwesToIt(t *testing.T) {

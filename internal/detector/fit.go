@@ -13,7 +13,7 @@ import (
 	"lan/data"
 	"lan/internal/cases"
 	"lan/internal/habit"
-	"lan/internal/safetext"
+	"lan/internal/text/safetext"
 	"lan/torch"
 )
 

@@ -12,10 +12,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"lan/data"
-	"lan/internal/calibration"
 	"lan/internal/cases"
+	"lan/internal/cases/calibration"
 	"lan/internal/habit"
-	"lan/internal/synth"
+	"lan/internal/study/synth"
 )
 
 func TestRarityFindsInsidersAndLabelsSharpenIt(t *testing.T) {

@@ -10,9 +10,9 @@ import (
 	"strings"
 
 	"lan/data"
-	"lan/internal/calibration"
 	"lan/internal/cases"
-	"lan/internal/crowd"
+	"lan/internal/cases/calibration"
+	"lan/internal/evidence/crowd"
 	"lan/internal/habit"
 	"lan/internal/prefetch"
 )

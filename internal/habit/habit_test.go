@@ -12,7 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"lan/data"
-	"lan/internal/crowd"
+	"lan/internal/evidence/crowd"
 )
 
 const monday = 1262563200 // 2010-01-04

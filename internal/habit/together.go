@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"time"
 
-	"lan/internal/crowd"
+	"lan/internal/evidence/crowd"
 )
 
 // Shared is what the company made of a row.

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"lan/internal/crowd"
+	"lan/internal/evidence/crowd"
 )
 
 // facts are the counts behind a row's signals, kept to put them into words.

@@ -11,7 +11,7 @@ import (
 
 	"lan/data"
 	"lan/faissidx"
-	"lan/internal/gputest"
+	"lan/internal/device/gputest"
 	"lan/model"
 	"lan/torch"
 )

@@ -12,7 +12,7 @@ import (
 	"github.com/viterin/vek/vek32"
 
 	"lan/data"
-	"lan/internal/modelfile"
+	"lan/internal/store/modelfile"
 	"lan/model"
 	"lan/torch"
 )

@@ -7,12 +7,12 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"lan/data"
-	"lan/internal/calibration"
 	"lan/internal/cases"
-	"lan/internal/crowd"
+	"lan/internal/cases/calibration"
+	"lan/internal/evidence/crowd"
 	"lan/internal/prefetch"
-	"lan/internal/scorefile"
-	"lan/internal/userstate"
+	"lan/internal/store/scorefile"
+	"lan/internal/store/userstate"
 )
 
 const (

@@ -7,15 +7,15 @@ import (
 	"math"
 
 	"lan/data"
-	"lan/internal/calibration"
 	"lan/internal/cases"
-	"lan/internal/crowd"
+	"lan/internal/cases/calibration"
+	"lan/internal/evidence/crowd"
+	"lan/internal/evidence/likeness"
 	"lan/internal/habit"
-	"lan/internal/likeness"
-	"lan/internal/modelfile"
 	"lan/internal/predict"
-	"lan/internal/scorefile"
-	"lan/internal/userstate"
+	"lan/internal/store/modelfile"
+	"lan/internal/store/scorefile"
+	"lan/internal/store/userstate"
 	"lan/torch"
 )
 

@@ -7,7 +7,7 @@ import (
 	"lan/data"
 	"lan/internal/habit"
 	"lan/internal/prefetch"
-	"lan/internal/userstate"
+	"lan/internal/store/userstate"
 )
 
 // intake is a batch run's first stage. It counts rows into their users, many users at a time.

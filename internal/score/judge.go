@@ -5,8 +5,8 @@ import (
 	"math"
 
 	"lan/internal/detector"
+	"lan/internal/evidence/likeness"
 	"lan/internal/habit"
-	"lan/internal/likeness"
 	"lan/torch"
 )
 

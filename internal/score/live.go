@@ -6,10 +6,10 @@ import (
 
 	"lan/data"
 	"lan/internal/cases"
-	"lan/internal/crowd"
+	"lan/internal/evidence/crowd"
 	"lan/internal/predict"
-	"lan/internal/scorefile"
-	"lan/internal/userstate"
+	"lan/internal/store/scorefile"
+	"lan/internal/store/userstate"
 )
 
 // ErrPostHoc refuses a model that cannot score events as they happen.

@@ -5,7 +5,7 @@ import (
 	"math"
 
 	"lan/internal/cases"
-	"lan/internal/modelfile"
+	"lan/internal/store/modelfile"
 	"lan/torch"
 )
 

@@ -14,12 +14,12 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"lan/data"
-	"lan/internal/crowd"
+	"lan/internal/evidence/crowd"
 	"lan/internal/score"
-	"lan/internal/scorefile"
 	"lan/internal/settings"
+	"lan/internal/store/scorefile"
+	"lan/internal/store/userstate"
 	"lan/internal/train"
-	"lan/internal/userstate"
 	"lan/torch"
 )
 

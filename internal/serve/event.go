@@ -9,10 +9,10 @@ import (
 
 	"lan/data"
 	"lan/data/logs"
-	"lan/internal/safetext"
 	"lan/internal/score"
-	"lan/internal/scorefile"
-	"lan/internal/userstate"
+	"lan/internal/store/scorefile"
+	"lan/internal/store/userstate"
+	"lan/internal/text/safetext"
 )
 
 // MaxEventBytes is the largest event, its content included.

@@ -11,8 +11,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"lan/internal/cases"
-	"lan/internal/findings"
-	"lan/internal/userstate"
+	"lan/internal/serve/findings"
+	"lan/internal/store/userstate"
 )
 
 // Metrics counts what a server does, for Prometheus and for its last words.

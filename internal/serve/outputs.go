@@ -10,9 +10,9 @@ import (
 
 	"lan/data"
 	"lan/internal/cases"
-	"lan/internal/findings"
-	"lan/internal/safefile"
-	"lan/internal/safetext"
+	"lan/internal/serve/findings"
+	"lan/internal/store/safefile"
+	"lan/internal/text/safetext"
 )
 
 // outputMode lets a shipper in the owner's group read the files.

@@ -7,8 +7,8 @@ import (
 	"sync"
 	"time"
 
-	"lan/internal/findings"
-	"lan/internal/userstate"
+	"lan/internal/serve/findings"
+	"lan/internal/store/userstate"
 )
 
 const (

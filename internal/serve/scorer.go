@@ -11,11 +11,11 @@ import (
 	"time"
 
 	"lan/data"
-	"lan/internal/calibration"
-	"lan/internal/crowd"
-	"lan/internal/safetext"
+	"lan/internal/cases/calibration"
+	"lan/internal/evidence/crowd"
 	"lan/internal/score"
-	"lan/internal/userstate"
+	"lan/internal/store/userstate"
+	"lan/internal/text/safetext"
 )
 
 // The defaults of Config.

@@ -22,7 +22,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 	"golang.org/x/sync/semaphore"
 
-	"lan/internal/safetext"
+	"lan/internal/text/safetext"
 )
 
 //go:embed openapi.json

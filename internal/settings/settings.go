@@ -11,7 +11,7 @@ import (
 
 	"lan/data"
 	"lan/faissidx"
-	"lan/internal/allowed"
+	"lan/internal/settings/allowed"
 	"lan/model"
 )
 

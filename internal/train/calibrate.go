@@ -5,12 +5,12 @@ import (
 	"math"
 
 	"lan/data"
-	"lan/internal/calibration"
 	"lan/internal/cases"
-	"lan/internal/modelfile"
-	"lan/internal/progress"
+	"lan/internal/cases/calibration"
 	"lan/internal/score"
-	"lan/internal/scorefile"
+	"lan/internal/store/modelfile"
+	"lan/internal/store/scorefile"
+	"lan/internal/text/progress"
 	"lan/torch"
 )
 

@@ -13,9 +13,9 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"lan/data"
-	"lan/internal/modelfile"
-	"lan/internal/safefile"
 	"lan/internal/settings"
+	"lan/internal/store/modelfile"
+	"lan/internal/store/safefile"
 	"lan/model"
 	"lan/torch"
 )

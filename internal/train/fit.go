@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"lan/data"
-	"lan/internal/modelfile"
 	"lan/internal/settings"
+	"lan/internal/store/modelfile"
 	"lan/model"
 	"lan/torch"
 )

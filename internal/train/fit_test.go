@@ -17,9 +17,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"lan/data"
-	"lan/internal/modelfile"
 	"lan/internal/predict"
 	"lan/internal/settings"
+	"lan/internal/store/modelfile"
 	"lan/model"
 	"lan/torch"
 )

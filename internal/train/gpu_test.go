@@ -11,10 +11,10 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"lan/data"
-	"lan/internal/gputest"
+	"lan/internal/device/gputest"
 	"lan/internal/predict"
 	"lan/internal/settings"
-	"lan/internal/synth"
+	"lan/internal/study/synth"
 	"lan/model"
 	"lan/torch"
 )

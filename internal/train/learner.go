@@ -6,9 +6,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"lan/internal/modelfile"
 	"lan/internal/predict"
 	"lan/internal/settings"
+	"lan/internal/store/modelfile"
 	"lan/model"
 	"lan/torch"
 )

@@ -7,9 +7,9 @@ import (
 
 	"lan/data"
 	"lan/faissidx"
-	"lan/internal/modelfile"
 	"lan/internal/predict"
-	"lan/internal/progress"
+	"lan/internal/store/modelfile"
+	"lan/internal/text/progress"
 	"lan/model"
 	"lan/torch"
 )

@@ -11,11 +11,11 @@ import (
 	"lan/data"
 	"lan/internal/cases"
 	"lan/internal/detector"
-	"lan/internal/likeness"
-	"lan/internal/modelfile"
+	"lan/internal/evidence/likeness"
 	"lan/internal/predict"
-	"lan/internal/progress"
 	"lan/internal/settings"
+	"lan/internal/store/modelfile"
+	"lan/internal/text/progress"
 	"lan/torch"
 )
 

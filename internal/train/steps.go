@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"lan/data"
-	"lan/internal/modelfile"
-	"lan/internal/progress"
+	"lan/internal/store/modelfile"
+	"lan/internal/text/progress"
 )
 
 const (

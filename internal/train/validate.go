@@ -5,9 +5,9 @@ import (
 	"fmt"
 	"slices"
 
-	"lan/internal/metrics"
-	"lan/internal/modelfile"
-	"lan/internal/progress"
+	"lan/internal/store/modelfile"
+	"lan/internal/study/metrics"
+	"lan/internal/text/progress"
 )
 
 const (

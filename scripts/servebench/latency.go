@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"lan/data"
-	"lan/internal/modelfile"
 	"lan/internal/score"
 	"lan/internal/serve"
+	"lan/internal/store/modelfile"
 	"lan/torch"
 )
 

@@ -22,7 +22,7 @@ import (
 	"time"
 
 	"lan/data"
-	"lan/internal/synth"
+	"lan/internal/study/synth"
 )
 
 var (

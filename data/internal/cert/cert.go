@@ -8,7 +8,7 @@ import (
 	"unicode/utf8"
 
 	"lan/data/activity"
-	"lan/internal/phrase"
+	"lan/internal/text/phrase"
 )
 
 // Logs are the sources that need no mapping.

@@ -9,7 +9,7 @@ import (
 	"golang.org/x/text/language"
 	"golang.org/x/text/language/display"
 
-	"lan/internal/phrase"
+	"lan/internal/text/phrase"
 )
 
 func cleanOutcome(text string) (string, error) {

@@ -8,7 +8,7 @@ import (
 	"unsafe"
 
 	"lan/data/activity"
-	"lan/internal/phrase"
+	"lan/internal/text/phrase"
 )
 
 // Field is a meaning that a column or a JSON key can have.

@@ -23,8 +23,8 @@ import (
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 
-	"lan/internal/phrase"
-	"lan/internal/stamp"
+	"lan/internal/text/phrase"
+	"lan/internal/text/stamp"
 )
 
 var (

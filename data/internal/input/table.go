@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/text/encoding"
 
-	"lan/internal/phrase"
+	"lan/internal/text/phrase"
 )
 
 // table is a small CSV file, of answers or of staff, in any form that a log may have.

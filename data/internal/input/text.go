@@ -15,7 +15,7 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 	"golang.org/x/text/transform"
 
-	"lan/internal/phrase"
+	"lan/internal/text/phrase"
 )
 
 // FindEncoding gives nil for UTF-8.

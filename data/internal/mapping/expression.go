@@ -13,7 +13,7 @@ import (
 	"github.com/expr-lang/expr/ast"
 	"github.com/expr-lang/expr/vm"
 
-	"lan/internal/phrase"
+	"lan/internal/text/phrase"
 )
 
 // slot is a value that a record has: a column, the first of several that is

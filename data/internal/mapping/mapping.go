@@ -14,8 +14,8 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"lan/data/internal/input"
-	"lan/internal/phrase"
 	"lan/internal/preset"
+	"lan/internal/text/phrase"
 )
 
 const version = 2

@@ -18,7 +18,7 @@ import (
 
 	"lan/data/internal/field"
 	"lan/data/internal/wire"
-	"lan/internal/phrase"
+	"lan/internal/text/phrase"
 )
 
 // Reader reads one record after another: Pick finds a record's source, and Rows

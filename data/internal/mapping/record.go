@@ -15,7 +15,7 @@ import (
 
 	"lan/data/internal/field"
 	"lan/data/internal/input"
-	"lan/internal/phrase"
+	"lan/internal/text/phrase"
 )
 
 // Record is one record of any format: a JSON object, named cells, or a line of text.

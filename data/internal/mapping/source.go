@@ -18,8 +18,8 @@ import (
 	"lan/data/internal/cert"
 	"lan/data/internal/field"
 	"lan/data/internal/input"
-	"lan/internal/phrase"
-	"lan/internal/stamp"
+	"lan/internal/text/phrase"
+	"lan/internal/text/stamp"
 )
 
 // keys is an entry of a mapping file, as written.

@@ -21,7 +21,7 @@ import (
 	"github.com/twmb/franz-go/pkg/sasl/plain"
 	"github.com/twmb/franz-go/pkg/sasl/scram"
 
-	"lan/internal/safetext"
+	"lan/internal/text/safetext"
 )
 
 // Connection says how to reach a cluster.

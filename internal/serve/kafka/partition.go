@@ -11,8 +11,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kadm"
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"lan/internal/crowd"
-	"lan/internal/userstate"
+	"lan/internal/evidence/crowd"
+	"lan/internal/store/userstate"
 )
 
 // The state topic has the partitions of the routed events, and two kinds of record:

@@ -11,8 +11,8 @@ import (
 	"pgregory.net/rapid"
 
 	"lan/data"
-	"lan/internal/crowd"
-	"lan/internal/userstate"
+	"lan/internal/evidence/crowd"
+	"lan/internal/store/userstate"
 )
 
 // counter stands in for the engine. Counting a row twice, or not at all, shows in a user's stored form.

@@ -10,7 +10,7 @@ import (
 
 	"github.com/twmb/franz-go/pkg/kgo"
 
-	"lan/internal/userstate"
+	"lan/internal/store/userstate"
 )
 
 // homesMark, on the events' committed offsets, says that every user's state is

@@ -13,7 +13,7 @@ import (
 	"lan/data"
 	"lan/data/logs"
 	"lan/internal/serve"
-	"lan/internal/userstate"
+	"lan/internal/store/userstate"
 )
 
 // A routed record has the user as its key and the event as its value. Its

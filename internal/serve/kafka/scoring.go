@@ -10,7 +10,7 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"lan/internal/serve"
-	"lan/internal/userstate"
+	"lan/internal/store/userstate"
 )
 
 // scoring is the stage that scores routed events, and keeps their users' state.

@@ -10,9 +10,9 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 	"golang.org/x/sync/errgroup"
 
-	"lan/internal/findings"
-	"lan/internal/safetext"
 	"lan/internal/serve"
+	"lan/internal/serve/findings"
+	"lan/internal/text/safetext"
 )
 
 // Options sets up a worker.

@@ -12,8 +12,8 @@ import (
 	"github.com/twmb/franz-go/pkg/kgo"
 
 	"lan/data"
-	"lan/internal/safetext"
 	"lan/internal/serve"
+	"lan/internal/text/safetext"
 )
 
 // A busy or starting server is tried this often, a second apart.

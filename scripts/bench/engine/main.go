@@ -18,10 +18,10 @@ import (
 	"syscall"
 
 	"lan/data"
-	"lan/internal/modelfile"
 	"lan/internal/predict"
-	"lan/internal/safefile"
 	"lan/internal/settings"
+	"lan/internal/store/modelfile"
+	"lan/internal/store/safefile"
 	"lan/internal/train"
 	"lan/torch"
 )

@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"lan/data"
-	"lan/internal/modelfile"
 	"lan/internal/predict"
+	"lan/internal/store/modelfile"
 	"lan/torch"
 )
 

@@ -1,0 +1,105 @@
+package doctor
+
+import (
+	"context"
+	"errors"
+	"os"
+	"path/filepath"
+	"time"
+
+	"lan/data"
+	"lan/internal/score"
+	"lan/internal/settings"
+	"lan/internal/store/modelfile"
+	"lan/internal/store/scorefile"
+	"lan/internal/study/synth"
+	"lan/internal/train"
+	"lan/torch"
+)
+
+// company is generated logs in memory, for the default detector.
+type company []data.Row
+
+func newCompany(ctx context.Context, users, days int) (c company, err error) {
+	dir, err := os.MkdirTemp("", "lan-doctor-")
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
+	if err := synth.Write(ctx, dir, synth.Options{Users: users, Days: days, Seed: 3}); err != nil {
+		return nil, err
+	}
+	logs, err := data.OpenLogs(filepath.Join(dir, "logs"), data.ReadOptions{})
+	if err != nil {
+		return nil, err
+	}
+	err = logs.Each(ctx, func(rows []data.Row) error {
+		c = append(c, rows...)
+		return nil
+	})
+	return c, errors.Join(err, logs.Close())
+}
+
+func (c company) each(ctx context.Context, use func([]data.Row) error) error {
+	const some = 4096
+	for first := 0; first < len(c) && ctx.Err() == nil; first += some {
+		if err := use(c[first:min(first+some, len(c))]); err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
+// train fits the habit head and likeness.
+func (c company) train(ctx context.Context, rt *torch.Runtime) (*modelfile.Model, error) {
+	m, err := train.Run(ctx, rt, train.Job{Rows: c.each, Settings: settings.Default()})
+	if err == nil && (m.Detector.Rehearsed == nil || m.Likeness == nil) {
+		m.Close()
+		return nil, errors.New("the generated company is too small to train the habit head and likeness")
+	}
+	return m, err
+}
+
+func (c company) score(ctx context.Context, rt *torch.Runtime, m *modelfile.Model) (scores []float32, took time.Duration, err error) {
+	engine, err := score.NewEngine(rt, m, 0)
+	if err != nil {
+		return nil, 0, err
+	}
+	defer engine.Close()
+	started := time.Now()
+	_, err = engine.Run(ctx, c.each, score.Options{}, func(r *scorefile.Record) error {
+		scores = append(scores, r.Score)
+		return nil
+	})
+	return scores, time.Since(started), err
+}
+
+// scoreParts scores by habits alone and by likeness alone, since in their sum either can hide the other.
+func (c company) scoreParts(ctx context.Context, rt *torch.Runtime, m *modelfile.Model) (scores [2][]float32, err error) {
+	habits, likeness := *m, *m
+	habits.Likeness, likeness.Detector = nil, nil
+	if scores[0], _, err = c.score(ctx, rt, &habits); err == nil {
+		scores[1], _, err = c.score(ctx, rt, &likeness)
+	}
+	return scores, err
+}
+
+// gap is a model's mean difference from the reference's scores, in the part that differs more.
+func (t *SelfTest) gap(ctx context.Context, rt *torch.Runtime, m *modelfile.Model) (float64, error) {
+	scores, err := t.company.scoreParts(ctx, rt, m)
+	return max(meanGap(scores[0], t.scores[0]), meanGap(scores[1], t.scores[1])), err
+}
+
+// testDetector gives the gaps of the reference's model on the device, and of one that the device trained.
+func (t *SelfTest) testDetector(ctx context.Context, rt *torch.Runtime) (scoring, training float64, err error) {
+	if scoring, err = t.gap(ctx, rt, t.detector); err != nil {
+		return 0, 0, err
+	}
+	m, err := t.company.train(ctx, rt)
+	if err != nil {
+		return 0, 0, err
+	}
+	defer m.Close()
+	training, err = t.gap(ctx, rt, m)
+	return scoring, training, err
+}

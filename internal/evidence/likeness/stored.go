@@ -1,0 +1,174 @@
+package likeness
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"sync/atomic"
+
+	"lan/faissidx"
+	"lan/internal/store/safefile"
+	"lan/torch"
+)
+
+// version changes with the shape or use of a stored model, and not with a new signal.
+const version = 1
+
+// The members of a model's archive that hold this part.
+const (
+	modelMember   = "likeness.json"
+	usagesMember  = "likeness.usages"
+	weightsMember = "likeness.safetensors" // the judge's, the embedding and the pool's vectors
+	ownersMember  = "likeness.owners"
+	linksMember   = "likeness.hnsw"
+
+	embeddingName, poolName = "embedding", "pool"
+)
+
+// Summary describes a model to its user.
+type Summary struct {
+	Signals      int     `json:"signals"`
+	BorrowedRows int     `json:"borrowed_rows"`
+	Tokens       int     `json:"tokens"`
+	Pool         int     `json:"pool"`
+	Odds         float32 `json:"log_weight"`
+}
+
+// Describe summarises the model.
+func (m *Model) Describe() Summary {
+	return Summary{len(m.Inputs), m.Borrowed, len(m.company.usages), len(m.company.pool.owners), m.Odds}
+}
+
+type description struct {
+	*Model
+	Rows, Days float32
+}
+
+// Save adds the model to an archive.
+func (m *Model) Save(w *safefile.Writer) error {
+	c, arrays := m.company, maps.Clone(m.weights)
+	records := func(name string, values any) error {
+		return w.Add(name, func(w io.Writer) error { return binary.Write(w, binary.LittleEndian, values) })
+	}
+	matrix := func(name string, values []float32) {
+		if len(values) > 0 {
+			arrays[name] = torch.Array{Shape: []int{len(values) / width, width}, Values: values}
+		}
+	}
+	matrix(embeddingName, c.embedding)
+	if index := c.pool.index; index != nil {
+		matrix(poolName, index.Vectors())
+		if err := errors.Join(records(ownersMember, c.pool.owners), w.Add(linksMember, index.Save)); err != nil {
+			return err
+		}
+	}
+	return errors.Join(
+		w.AddJSON(modelMember, description{m, c.Rows, c.Days}),
+		records(usagesMember, c.usages),
+		w.Add(weightsMember, func(w io.Writer) error { return torch.WriteSafetensors(w, arrays) }),
+	)
+}
+
+// Load reads a model, and checks it before any native code sees it. It returns nil if the archive has none.
+func Load(r *safefile.Reader) (*Model, error) {
+	if !r.Has(modelMember) {
+		return nil, nil
+	}
+	d := description{Model: new(Model)}
+	if err := r.JSON(modelMember, &d); err != nil {
+		return nil, err
+	}
+	m := d.Model
+	for i := range m.Inputs {
+		m.Inputs[i].signal = slices.Index(names, m.Inputs[i].Name)
+	}
+	if m.Version > version || slices.ContainsFunc(m.Inputs, func(in input) bool { return in.signal < 0 }) {
+		return nil, fmt.Errorf("its likeness %w: upgrade lan", safefile.ErrNewer)
+	}
+	m.company = &company{Rows: d.Rows, Days: d.Days}
+	if err := m.read(r); err != nil {
+		m.Close()
+		return nil, fmt.Errorf("its likeness %w (%w): train the model again", safefile.ErrDamaged, err)
+	}
+	return m, nil
+}
+
+func readRecords[T any](r *safefile.Reader, member string) ([]T, error) {
+	file, err := r.Bytes(member)
+	if err != nil {
+		return nil, err
+	}
+	records := make([]T, len(file)/binary.Size(*new(T)))
+	if n, err := binary.Decode(file, binary.LittleEndian, records); err != nil || n != len(file) {
+		return nil, fmt.Errorf("%s is cut short", member)
+	}
+	return records, nil
+}
+
+func (m *Model) read(r *safefile.Reader) error {
+	c := m.company
+	file, err := r.Bytes(weightsMember)
+	if err != nil {
+		return err
+	}
+	if m.weights, err = torch.ReadSafetensors(file); err != nil {
+		return err
+	}
+	if err := m.check(); err != nil {
+		return err
+	}
+	m.prepareScaling()
+	vectors := m.weights[poolName].Values
+	c.embedding = m.weights[embeddingName].Values
+	delete(m.weights, embeddingName)
+	delete(m.weights, poolName)
+	if c.usages, err = readRecords[usage](r, usagesMember); err != nil {
+		return err
+	}
+	if c.reindex(); len(vectors) == 0 {
+		return nil
+	}
+	if c.pool.owners, err = readRecords[person](r, ownersMember); err != nil {
+		return err
+	}
+	if err := c.pool.fill(vectors); err != nil {
+		return err
+	}
+	links, _, err := r.Open(linksMember)
+	if err != nil {
+		return err
+	}
+	return c.pool.index.Load(links)
+}
+
+func (p *pool) fill(vectors []float32) (err error) {
+	if len(vectors) != len(p.owners)*width {
+		return errors.New("the pool's vectors and owners differ in number")
+	}
+	if p.index, err = faissidx.New(len(p.owners), width, poolOptions); err == nil {
+		copy(p.index.Vectors(), vectors)
+		p.searches = make([]atomic.Pointer[search], maxKnown)
+	}
+	return err
+}
+
+func (m *Model) check() (err error) {
+	if m.Version < 1 || len(m.Inputs) == 0 || slices.Min(m.Shares[:]) <= 0 {
+		return errors.New("a part is missing")
+	}
+	newJudge(len(m.Inputs), m.Parts.Graph, func(name string, _ float64, shape ...int) torch.Tensor {
+		if got := m.weights[name].Shape; !slices.Equal(got, shape) {
+			err = fmt.Errorf("%s has the shape %v, not %v", name, got, shape)
+		}
+		return torch.Tensor{}
+	})
+	for name, weight := range m.weights {
+		if slices.ContainsFunc(weight.Values, func(x float32) bool { return x-x != 0 }) {
+			err = fmt.Errorf("%s is not finite", name)
+		}
+	}
+	return err
+}

@@ -1,0 +1,95 @@
+package userstate
+
+import (
+	"errors"
+
+	"io"
+	"maps"
+	"slices"
+
+	"lan/internal/evidence/crowd"
+	"lan/internal/store/safefile"
+)
+
+// Peek reads a stored user's name and count of rows, for which no model is needed.
+func Peek(stored []byte) (name string, rows uint64, err error) {
+	var head struct {
+		Name string
+		Rows uint64
+	}
+	err = decode(stored, &head)
+	return head.Name, head.Rows, err
+}
+
+// Erase removes a user from every file of a state folder, and returns the
+// names of all that it had. also runs while the folder is locked. Each file is
+// replaced atomically, so an erasure that was cut short can be repeated.
+func Erase(dir string, user string, also func() error) (known []string, err error) {
+	if err := Exists(dir); err != nil {
+		return nil, err
+	}
+	f, err := hold(dir)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { err = errors.Join(err, f.Close()) }()
+	names := map[string]bool{}
+	erased := func(name string) bool {
+		names[name] = true
+		return name == user
+	}
+	journals, err := f.list(journalName)
+	for _, n := range journals {
+		err = errors.Join(err, eraseFromJournal(f.path(journalName, n), erased))
+	}
+	snapshots, other := f.list(snapshotName)
+	for _, n := range snapshots {
+		err = errors.Join(err, eraseFromSnapshot(f.path(snapshotName, n), user, erased))
+	}
+	return slices.Sorted(maps.Keys(names)), errors.Join(err, other, also())
+}
+
+func eraseFromJournal(path string, erased func(string) bool) error {
+	var kept []Entry
+	_, err := readJournal(path, func(e *Entry) {
+		if !erased(e.Row.User) {
+			kept = append(kept, *e)
+		}
+	})
+	if err != nil {
+		return err
+	}
+	return safefile.WritePrivate(path, func(w io.Writer) error {
+		if _, err := io.WriteString(w, journalHeader); err != nil {
+			return err
+		}
+		for entries := range slices.Chunk(kept, 4096) {
+			body, err := EncodeEntries(entries)
+			if err == nil {
+				_, err = w.Write(appendFrame(nil, body))
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+func eraseFromSnapshot(path, user string, erased func(string) bool) error {
+	var kept [][]byte
+	c := new(crowd.Crowd)
+	a, err := eachStoredUser(path, c, func(stored []byte) error {
+		name, _, err := Peek(stored)
+		if err == nil && !erased(name) {
+			kept = append(kept, slices.Clone(stored))
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	a.Users = len(kept)
+	c.Forget(user)
+	return writeStoredUsers(path, a, c, func(i int) ([]byte, error) { return kept[i], nil })
+}

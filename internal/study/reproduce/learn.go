@@ -1,0 +1,113 @@
+package reproduce
+
+import (
+	"context"
+	"io"
+	"slices"
+
+	"lan/data"
+	"lan/internal/predict"
+	"lan/internal/score"
+	"lan/internal/store/modelfile"
+	"lan/internal/store/scorefile"
+	"lan/internal/study/reproduce/baseline"
+	"lan/internal/text/progress"
+	"lan/internal/train"
+	"lan/torch"
+)
+
+const (
+	unlabelledDetector = "Default (no labels)"
+	labelledDetector   = "Default (labels)"
+)
+
+// An outcome is what is wanted of a trained model before it is thrown away.
+type outcome struct {
+	scores    []float32   // one a test activity; from the default detector, one a test row
+	vectors   [][]float32 // one a context of the sample, from LAN's family only
+	epochs    []modelfile.Epoch
+	bestEpoch int
+}
+
+// A learner trains a job's model and applies it to the test period.
+type learner func(ctx context.Context, j job, sample []data.Context, log io.Writer) (outcome, error)
+
+// A trainer is the learner that really trains.
+type trainer struct {
+	rt    *torch.Runtime
+	input Input
+
+	// The default detector reads rows, so its last run serves the other folding too.
+	detected struct {
+		model string
+		seed  int64
+		outcome
+	}
+}
+
+func (t *trainer) learn(ctx context.Context, j job, sample []data.Context, log io.Writer) (outcome, error) {
+	switch d := j.data; j.family {
+	case baselineFamily:
+		r, err := baseline.Run(ctx, t.rt, j.model, baseline.Task{
+			Codes: d.vocabulary.Size(), Train: &d.train, HeldOut: &d.heldOut, Test: &d.test, Entries: d.entries,
+			Settings: *j.settings, Log: log,
+		})
+		return outcome{scores: r.Scores, epochs: r.Epochs, bestEpoch: r.BestEpoch}, err
+	case detectorFamily:
+		if last := &t.detected; last.model != j.model || last.seed != j.settings.Seed {
+			o, err := t.detect(ctx, j, log)
+			if err != nil {
+				return o, err
+			}
+			last.model, last.seed, last.outcome = j.model, j.settings.Seed, o
+		}
+		return t.detected.outcome, nil
+	}
+	return t.fitLAN(ctx, j, sample, log)
+}
+
+func (t *trainer) fitLAN(ctx context.Context, j job, sample []data.Context, log io.Writer) (outcome, error) {
+	d := j.data
+	m, err := train.Fit(ctx, t.rt, train.Dataset{Vocabulary: d.vocabulary, Train: d.train, HeldOut: d.heldOut}, *j.settings, train.Options{Log: log})
+	if err != nil {
+		return outcome{}, err
+	}
+	defer m.Close()
+	predictor, err := predict.New(t.rt, m)
+	if err != nil {
+		return outcome{}, err
+	}
+	defer predictor.Close()
+
+	meter := progress.Start(log, "testing", len(d.test.Codes), "activities")
+	defer meter.Close()
+	scores, err := predictor.Surprises(ctx, &d.test, func(int) bool { return true }, meter.Add)
+	if err != nil {
+		return outcome{}, err
+	}
+	vectors, err := predictor.Vectors(sample)
+	return outcome{scores, slices.Collect(slices.Chunk(vectors, j.settings.Width)), m.History, m.Training.BestEpoch}, err
+}
+
+// detect does what lan train --until and lan score --from do.
+func (t *trainer) detect(ctx context.Context, j job, log io.Writer) (o outcome, err error) {
+	training := train.Job{Options: train.Options{Log: log}, Rows: t.input.Each, Until: &t.input.Split, Settings: *j.settings}
+	if j.model == labelledDetector {
+		training.Answers = t.input.Answers
+	}
+	m, err := train.Run(ctx, t.rt, training)
+	if err != nil {
+		return o, err
+	}
+	defer m.Close()
+	engine, err := score.NewEngine(t.rt, m, 0)
+	if err != nil {
+		return o, err
+	}
+	defer engine.Close()
+	_, err = engine.Run(ctx, t.input.untilTheEnd, score.Options{From: t.input.Split}, func(r *scorefile.Record) error {
+		o.scores = append(o.scores, r.Score)
+		return nil
+	})
+	return o, err
+}

@@ -1,0 +1,345 @@
+// Package stamp reads dates and times onto the company's wall clock.
+package stamp
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+
+	"lan/internal/text/phrase"
+)
+
+// Order says whether 01/02/2010 has its month or its day first.
+type Order int
+
+const (
+	Unstated Order = iota
+	MonthFirst
+	DayFirst
+)
+
+// Times from 2200 on, like those before 1970, are placeholders or damage.
+const endOfTime = 7258118400
+
+// UnsettledError is a problem that an option settles for the whole input, so
+// skipping the row would be wrong.
+type UnsettledError struct{ error }
+
+// Unsettled marks an error as one.
+func Unsettled(err error) error { return UnsettledError{err} }
+
+// Rules says how a log's time stamps map to the company's wall clock.
+type Rules struct {
+	Order     Order
+	Company   *time.Location // nil if not stated
+	AsWritten bool           // drop offsets, keeping the hour that was written
+	Written   *time.Location // the zone of stamps that state none; nil for the company's
+	Layout    string         // a time.Parse layout, in place of the usual spellings
+	Start     *int64         // if times are seconds from a start, that start
+	Latest    int64          // no time without a year is later; 0 if such times are refused
+	Foreign   bool           // not a CERT log, so month first is not the convention
+}
+
+// Clock parses time stamps. It remembers the last day, which most rows share.
+type Clock struct {
+	Rules
+	dayText  string
+	dayStart int64
+	Seen     Evidence
+}
+
+// Parse gives seconds since 1970 on the company's wall clock.
+func (c *Clock) Parse(s string) (int64, error) {
+	t, err := c.read(s)
+	if err == nil && (t < 0 || t >= endOfTime) {
+		return 0, fmt.Errorf("the time %s is not between 1970 and 2199", phrase.Quote(s))
+	}
+	return t, err
+}
+
+// ParseWall reads a time that a person or a spreadsheet wrote. Any zone is
+// dropped, and a date alone stands for its midnight.
+func (c *Clock) ParseWall(s string) (int64, error) {
+	if c.AsWritten = true; !strings.Contains(s, ":") {
+		s += " 00:00"
+	}
+	return c.read(s)
+}
+
+// Orders lists the orders of day and month in which s is a time.
+func Orders(s string) (orders []Order) {
+	for _, order := range []Order{MonthFirst, DayFirst} {
+		c := Clock{Rules: Rules{Order: order, AsWritten: true}}
+		if _, err := c.Parse(s); err == nil {
+			orders = append(orders, order)
+		}
+	}
+	return orders
+}
+
+func (c *Clock) read(s string) (int64, error) {
+	if c.Layout != "" {
+		return c.readLayout(s)
+	}
+	if c.Start != nil {
+		seconds, err := strconv.ParseFloat(s, 64)
+		if err != nil || !(math.Abs(seconds) < endOfTime) {
+			return 0, fmt.Errorf("the time %s is not a number of seconds from the mapping's time_start", phrase.Quote(s))
+		}
+		return c.unzoned(*c.Start+int64(math.Floor(seconds)), s)
+	}
+	start := len(c.dayText)
+	if start == 0 || !strings.HasPrefix(s, c.dayText) {
+		colon := strings.IndexByte(s, ':')
+		if colon < 0 {
+			return c.readEpoch(s)
+		}
+		start = len(strings.TrimRight(s[:colon], "0123456789"))
+		day, err := c.readDay(s[:start], s)
+		if err != nil {
+			return 0, err
+		}
+		c.dayText, c.dayStart = strings.Clone(s[:start]), day
+	}
+	seconds, zone, ok := parseClock(s[start:])
+	if !ok {
+		return 0, notATime(s)
+	}
+	if zone == "" {
+		return c.unzoned(c.dayStart+seconds, s)
+	}
+	offset, ok := parseOffset(zone)
+	if !ok {
+		return 0, fmt.Errorf("the time %s ends in %s: write the zone as an offset like -05:00", phrase.Quote(s), phrase.Quote(zone))
+	}
+	return c.zoned(c.dayStart+seconds, offset, s)
+}
+
+func notATime(s string) error {
+	if s == "" {
+		return errors.New("the date is empty")
+	}
+	return fmt.Errorf("%s is not a date and time like 01/31/2010 07:12:00 or 2010-01-31T07:12:00", phrase.Quote(s))
+}
+
+func (c *Clock) unzoned(wall int64, s string) (int64, error) {
+	if c.Written == nil {
+		return wall, nil
+	}
+	t := time.Unix(wall, 0).UTC()
+	instant := time.Date(t.Year(), t.Month(), t.Day(), t.Hour(), t.Minute(), t.Second(), 0, c.Written)
+	return c.zoned(wall, wall-instant.Unix(), s)
+}
+
+func (c *Clock) zoned(wall, offset int64, s string) (int64, error) {
+	switch {
+	case c.AsWritten:
+		return wall, nil
+	case c.Company != nil:
+		_, local := time.Unix(wall-offset, 0).In(c.Company).Zone()
+		return wall - offset + int64(local), nil
+	case offset == 0:
+		c.Seen.UTC = true
+		return wall, nil
+	}
+	return 0, UnsettledError{fmt.Errorf("the time %s is in a time zone, and the hour of the day matters: "+
+		"name the company's zone with --time-zone (say America/New_York), or keep the written hours with --time-zone as-written", phrase.Quote(s))}
+}
+
+func (c *Clock) readLayout(s string) (int64, error) {
+	t, err := time.ParseInLocation(c.Layout, s, time.UTC)
+	if err != nil {
+		return 0, fmt.Errorf("the time %s does not fit the mapping's time_format %q", phrase.Quote(s), c.Layout)
+	}
+	if t.Year() == 0 && c.Latest != 0 {
+		day, err := c.placeInYear(int(t.Month()), t.Day(), s)
+		if err != nil {
+			return 0, err
+		}
+		t = time.Date(time.Unix(day, 0).UTC().Year(), t.Month(), t.Day(), t.Hour(), t.Minute(), t.Second(), 0, t.Location())
+	}
+	if strings.Contains(c.Layout, "-07") || strings.Contains(c.Layout, "Z07") {
+		_, offset := t.Zone()
+		return c.zoned(t.Unix()+int64(offset), int64(offset), s)
+	}
+	return c.unzoned(t.Unix(), s)
+}
+
+var dotNet = regexp.MustCompile(`^\\?/Date\((-?\d{1,15})([+-](?:0\d|1[0-4])[0-5]\d)?\)\\?/$`)
+
+// readEpoch takes Unix time in seconds, or in milli-, micro- or nanoseconds,
+// told apart by their number of digits, or .NET's /Date(milliseconds)/.
+func (c *Clock) readEpoch(s string) (int64, error) {
+	whole, fraction, _ := strings.Cut(s, ".")
+	if strings.HasSuffix(s, ")/") || strings.HasSuffix(s, `)\/`) {
+		if match := dotNet.FindStringSubmatch(s); match != nil {
+			milliseconds, _ := strconv.ParseInt(match[1], 10, 64) // the pattern bounds it
+			offset, _ := parseOffset(match[2])
+			return c.zoned(milliseconds/1000+offset, offset, s)
+		}
+	}
+	if len(whole) < 10 || len(whole) > 19 || len(whole)%3 != 1 || strings.Trim(whole+fraction, "0123456789") != "" {
+		return 0, notATime(s)
+	}
+	seconds, err := strconv.ParseInt(whole[:10], 10, 64)
+	if err != nil {
+		return 0, notATime(s)
+	}
+	return c.zoned(seconds, 0, s)
+}
+
+// readDay returns the start of the day that text, the first part of stamp, names.
+func (c *Clock) readDay(text, stamp string) (int64, error) {
+	if n := len(text); n > 1 && text[n-1]|0x20 == 't' && IsDigit(text[n-2]) {
+		text = text[:n-1]
+	}
+	parts := strings.FieldsFunc(text, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune("/-.,", r) })
+	if len(parts) == 4 && nameNumber(parts[0], 0, 6, func(i int) string { return time.Weekday(i).String() }) >= 0 {
+		parts = parts[1:]
+	}
+	if len(parts) == 2 && c.Latest != 0 {
+		return c.readYearless(parts, stamp)
+	}
+	if len(parts) != 3 {
+		return 0, notATime(stamp)
+	}
+	var n [3]int
+	named := -1
+	for i, part := range parts {
+		if number, err := strconv.ParseUint(part, 10, 16); err == nil {
+			n[i] = int(number)
+		} else if n[i] = nameNumber(part, 1, 12, func(i int) string { return time.Month(i).String() }); n[i] < 0 || named >= 0 || i == 2 {
+			return 0, notATime(stamp)
+		} else {
+			named = i
+		}
+	}
+	if len(parts[0]) != 4 && len(parts[2]) == 2 {
+		if c.Order == Unstated {
+			return 0, fmt.Errorf("the date %s has a two-digit year: if that comes last, give --date-order mdy or dmy", phrase.Quote(stamp))
+		}
+		n[2] += 2000
+	}
+	var day int64
+	var ok bool
+	switch {
+	case len(parts[0]) == 4 && named != 0:
+		day, ok = civil(n[0], n[1], n[2])
+	case named == 0, named < 0 && c.Order == MonthFirst:
+		day, ok = civil(n[2], n[0], n[1])
+	case named == 1, c.Order == DayFirst:
+		day, ok = civil(n[2], n[1], n[0])
+	default:
+		return c.assumeOrder(n, text, stamp)
+	}
+	if !ok {
+		return 0, fmt.Errorf("the date %s is not in the calendar", phrase.Quote(stamp))
+	}
+	return day, nil
+}
+
+// assumeOrder reads 01/02/2010 month first, as CERT writes it, and 01.02.2010
+// day first, and records what speaks for and against that.
+func (c *Clock) assumeOrder(n [3]int, text, stamp string) (int64, error) {
+	dotted, other := strings.Contains(text, "."), "dmy"
+	if dotted {
+		n[0], n[1], other = n[1], n[0], "mdy"
+	}
+	day, ok := civil(n[2], n[0], n[1])
+	swapped, swappedOK := civil(n[2], n[1], n[0])
+	switch {
+	case ok && swappedOK:
+		c.Seen.either(stamp, day, swapped, dotted || !c.Foreign && strings.Contains(text, "/"))
+	case ok:
+		c.Seen.Proven = true
+	case swappedOK:
+		c.Seen.contrary = strings.Clone(stamp)
+		return 0, fmt.Errorf("the date %s has no month %d: if day and month are the other way round, give --date-order %s", phrase.Quote(stamp), n[0], other)
+	default:
+		return 0, fmt.Errorf("the date %s is not in the calendar", phrase.Quote(stamp))
+	}
+	return day, nil
+}
+
+// nameNumber finds which of the numbered names s is, whole or in three letters.
+func nameNumber(s string, first, last int, name func(int) string) int {
+	for i := first; i <= last; i++ {
+		if strings.EqualFold(s, name(i)) || strings.EqualFold(s, name(i)[:3]) {
+			return i
+		}
+	}
+	return -1
+}
+
+func civil(year, month, day int) (int64, bool) {
+	t := time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC)
+	return t.Unix(), int(t.Month()) == month && t.Day() == day && t.Year() == year
+}
+
+// IsDigit knows 0 to 9.
+func IsDigit(b byte) bool { return b-'0' <= 9 }
+
+// twoDigits reads a number of one or two digits, or gives -1.
+func twoDigits(s string) (n int64, rest string) {
+	switch {
+	case len(s) > 1 && IsDigit(s[0]) && IsDigit(s[1]):
+		return int64(s[0]-'0')*10 + int64(s[1]-'0'), s[2:]
+	case len(s) > 0 && IsDigit(s[0]):
+		return int64(s[0] - '0'), s[1:]
+	}
+	return -1, s
+}
+
+// parseClock reads "7:12", "07:12:00.250" or "7:12:00 PM", and returns what follows.
+func parseClock(s string) (seconds int64, zone string, ok bool) {
+	var minute, second int64
+	hour, s := twoDigits(s)
+	if s == "" || s[0] != ':' {
+		return 0, "", false
+	}
+	if minute, s = twoDigits(s[1:]); s != "" && s[0] == ':' {
+		second, s = twoDigits(s[1:])
+	}
+	if s != "" {
+		if len(s) > 1 && (s[0] == '.' || s[0] == ',') && IsDigit(s[1]) {
+			s = strings.TrimLeft(s[1:], "0123456789")
+		}
+		s = strings.TrimSpace(s)
+		if len(s) >= 2 && (strings.EqualFold(s[:2], "am") || strings.EqualFold(s[:2], "pm")) {
+			if hour < 1 || hour > 12 {
+				return 0, "", false
+			}
+			if hour %= 12; s[0]|0x20 == 'p' {
+				hour += 12
+			}
+			s = strings.TrimSpace(s[2:])
+		}
+	}
+	ok = hour >= 0 && hour < 24 && minute >= 0 && minute < 60 && second >= 0 && second <= 60
+	return hour*3600 + minute*60 + min(second, 59), s, ok
+}
+
+// parseOffset reads "Z", "UTC", "+01", "-0500" or "GMT+05:30" as seconds east of UTC.
+func parseOffset(s string) (int64, bool) {
+	if len(s) >= 3 && (strings.EqualFold(s[:3], "UTC") || strings.EqualFold(s[:3], "GMT")) {
+		s = s[3:]
+	}
+	if s == "" || s == "Z" || s == "z" {
+		return 0, true
+	}
+	var minutes int64
+	hours, rest := twoDigits(s[1:])
+	if rest != "" {
+		minutes, rest = twoDigits(strings.TrimPrefix(rest, ":"))
+	}
+	offset := hours*3600 + minutes*60
+	if s[0] == '-' {
+		offset = -offset
+	}
+	return offset, (s[0] == '+' || s[0] == '-') && rest == "" && hours >= 0 && hours <= 14 && minutes >= 0 && minutes < 60
+}

@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"lan/data"
-	"lan/internal/score"
+	"lan/internal/evidence/history"
 )
 
 // leap is a silence of all logs after which a few more rows look misdated.
@@ -28,7 +28,7 @@ func describeRow(r *data.Row) string {
 	return fmt.Sprintf("%s row %.60q of %.60q, dated %s", r.Source, r.ID, r.User, data.FormatTime(r.Time))
 }
 
-func (d *dateCheck) filter(each score.Rows) score.Rows {
+func (d *dateCheck) filter(each history.Rows) history.Rows {
 	return func(ctx context.Context, visit func([]data.Row) error) error {
 		return each(ctx, func(rows []data.Row) error {
 			credible := d.count(rows)

@@ -22,7 +22,6 @@ import (
 	"lan/data"
 	"lan/internal/store/scorefile"
 	"lan/internal/text/safetext"
-	"lan/torch"
 )
 
 // Version is the number of this release.
@@ -59,13 +58,6 @@ func resultOf(r *scorefile.Record) Result {
 func wallClock(t time.Time) int64 {
 	_, offset := t.Zone()
 	return t.Unix() + int64(offset)
-}
-
-func openRuntime(device string, threads int) (*torch.Runtime, error) {
-	if device == "meta" { // it computes nothing, and is for tests
-		return nil, fmt.Errorf("there is no device %q: %w", device, torch.ErrDeviceName)
-	}
-	return torch.Open(device, threads)
 }
 
 // logTurn spares a Log from having to be safe for concurrent use.

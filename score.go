@@ -10,9 +10,10 @@ import (
 	"time"
 
 	"lan/data"
-	"lan/internal/device/placement"
+	"lan/internal/device"
 	"lan/internal/evidence/crowd"
 	"lan/internal/score"
+	"lan/internal/store/modelfile"
 	"lan/internal/store/safefile"
 	"lan/internal/store/scorefile"
 	"lan/internal/store/userstate"
@@ -63,7 +64,7 @@ func Score(ctx context.Context, logs, model string, o ScoreOptions) (totals Tota
 		return totals, err
 	}
 	defer func() { err = errors.Join(err, b.logs.Close()) }()
-	rt, err := openRuntime(placement.Scoring(o.Device, model), o.Threads)
+	rt, err := device.Open(o.Device, o.Threads, device.Batches(modelfile.HasPaper(model)), b.tell)
 	if err != nil {
 		return totals, err
 	}
@@ -213,7 +214,7 @@ func (b *batch) run(ctx context.Context, users userstate.Users, write func(*scor
 		stream = scorefile.NewWriter(b.CSV, false)
 	}
 	b.dates = dateCheck{limit: userstate.LatestCredible(), leaveOut: users != nil}
-	b.totals, err = b.engine.Run(ctx, b.dates.filter(b.logs.Each), o, func(r *scorefile.Record) (err error) {
+	b.totals, err = b.engine.Run(ctx, b.dates.filter(b.logs.Each), o, func(_ int, r *scorefile.Record) (err error) {
 		if write != nil {
 			err = write(r)
 		}

@@ -4,7 +4,7 @@ import (
 	"io"
 
 	"lan/data"
-	"lan/internal/device/placement"
+	"lan/internal/device"
 	"lan/internal/score"
 	"lan/internal/serve"
 	"lan/internal/store/userstate"
@@ -51,7 +51,7 @@ func Open(model string, o OpenOptions) (*Scorer, error) {
 		return nil, err
 	}
 	s, tuning := new(Scorer), score.Tuning{AlertRate: o.AlertRate, CaseBudget: o.CaseBudget, Verdicts: o.Verdicts}
-	if s.rt, err = openRuntime(placement.Live(o.Device), o.Threads); err != nil {
+	if s.rt, err = device.Open(o.Device, o.Threads, device.Live, teller(o.Log)); err != nil {
 		return nil, err
 	}
 	s.scorer, err = serve.NewScorer(serve.Config{

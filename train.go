@@ -8,15 +8,15 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"maps"
 	"os"
 	"path/filepath"
-	"slices"
 	"time"
 
 	"lan/data"
 	"lan/internal/cases"
-	"lan/internal/device/placement"
+	"lan/internal/device"
+	"lan/internal/evidence"
+	"lan/internal/evidence/learn"
 	"lan/internal/settings"
 	"lan/internal/store/modelfile"
 	"lan/internal/store/rowcache"
@@ -31,7 +31,7 @@ type TrainOptions struct {
 	Answers  *data.Answers    // labels, from data.ReadAnswers
 	Verdicts string           // a file of an analyst's verdicts, which are labels too
 
-	// Settings replace defaults, under the names that "lan help train" lists: {"seed": "2"}.
+	// Settings replace defaults, under the names that "lan help train" lists: {"detector": "paper", "seed": "2"}.
 	Settings map[string]string
 
 	Force   bool   // replace an existing model, and without Resume an existing checkpoint
@@ -54,7 +54,11 @@ func Train(ctx context.Context, logs, model string, o TrainOptions) error {
 	if finished, err := o.checkOutput(model, job); finished || err != nil {
 		return err
 	}
-	rt, err := openRuntime(placement.Training(o.Device, job.Settings), o.Threads)
+	tell := teller(o.Log)
+	if warning := job.Settings.Warning(); warning != "" {
+		tell(warning)
+	}
+	rt, err := device.Open(o.Device, o.Threads, device.Batches(job.Settings.TrainsLAN()), tell)
 	if err != nil {
 		return err
 	}
@@ -64,13 +68,16 @@ func Train(ctx context.Context, logs, model string, o TrainOptions) error {
 		return err
 	}
 	job.Rows = rows.Each
-	tell := teller(o.Log)
-	tell(fmt.Sprintf("computing on %s with %d threads", rt.Device(), rt.Threads()))
 	m, err := train.Run(ctx, rt, job)
 	if err = errors.Join(err, rows.Close()); err != nil {
 		return err
 	}
 	defer m.Close()
+	if m.Paper() == nil && job.OnEpoch != nil {
+		if err := job.OnEpoch(nil); err != nil {
+			return err
+		}
+	}
 	m.Training.Domains = rows.Summary().Domains
 	if err := m.Save(model); err != nil {
 		return err
@@ -78,8 +85,8 @@ func Train(ctx context.Context, logs, model string, o TrainOptions) error {
 	if err := os.Remove(job.Checkpoint); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	if len(m.History) > 0 {
-		model += fmt.Sprintf(", from epoch %d of %d", m.Training.BestEpoch, len(m.History))
+	if p := m.Paper(); p != nil {
+		model += fmt.Sprintf(", from epoch %d of %d", p.Training.BestEpoch, len(p.History))
 	}
 	tell("wrote " + model)
 	return nil
@@ -87,10 +94,8 @@ func Train(ctx context.Context, logs, model string, o TrainOptions) error {
 
 func (o *TrainOptions) job(model string) (job train.Job, err error) {
 	job.Answers, job.Settings = o.Answers, settings.Default()
-	for _, name := range slices.Sorted(maps.Keys(o.Settings)) {
-		if err := job.Settings.Set(name, o.Settings[name]); err != nil {
-			return job, err
-		}
+	if err := job.Settings.SetAll(o.Settings); err != nil {
+		return job, err
 	}
 	if o.Verdicts != "" {
 		if job.Verdicts, err = cases.ReadVerdicts(o.Verdicts); err != nil {
@@ -100,9 +105,12 @@ func (o *TrainOptions) job(model string) (job train.Job, err error) {
 	if !o.Until.IsZero() {
 		job.Until = new(wallClock(o.Until))
 	}
-	job.Options = train.Options{Log: o.Log, Checkpoint: filepath.Clean(model) + ".checkpoint", Resume: o.Resume}
+	job.Options = evidence.Options{Log: o.Log, Checkpoint: filepath.Clean(model) + ".checkpoint", Resume: o.Resume}
+	if _, err := os.Stat(job.Checkpoint); err == nil && o.Resume && !job.Settings.TrainsLAN() {
+		job.Settings.Surprise = true // only the paper's model leaves checkpoints, and it once was the default
+	}
 	if o.Metrics != "" {
-		job.OnEpoch = func(history []modelfile.Epoch) error { return writeMetrics(o.Metrics, job.Settings, history) }
+		job.OnEpoch = func(history []learn.Epoch) error { return writeMetrics(o.Metrics, job.Settings, history) }
 	}
 	return job, job.Settings.Check()
 }
@@ -149,9 +157,9 @@ func (o *TrainOptions) parse(ctx context.Context, path string) (*rowcache.Cache,
 	return rows, errors.Join(err, logs.Close())
 }
 
-func writeMetrics(path string, s settings.Settings, history []modelfile.Epoch) error {
+func writeMetrics(path string, s settings.Settings, history []learn.Epoch) error {
 	type timed struct {
-		modelfile.Epoch
+		learn.Epoch
 		Seconds   float64 `json:"seconds,omitempty"`
 		Refresh   float64 `json:"refresh_seconds,omitempty"`
 		Retrieval float64 `json:"retrieval_seconds,omitempty"`

@@ -5,6 +5,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"lan/internal/device"
 	"lan/torch"
 )
 
@@ -30,13 +31,10 @@ func blameDevice(err error) error {
 	return err
 }
 
-func openRuntime(c *cli.Context, device string) (*torch.Runtime, error) {
-	if device == "meta" { // it computes nothing, and is for tests
-		return nil, blameDevice(torch.ErrDeviceName)
-	}
+func openRuntime(c *cli.Context, job device.Job) (*torch.Runtime, error) {
 	if err := checkThreads(c); err != nil {
 		return nil, err
 	}
-	rt, err := torch.Open(device, c.Int("threads"))
+	rt, err := device.Open(c.String("device"), c.Int("threads"), job, tell(c))
 	return rt, blameDevice(err)
 }

@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sys/cpu"
 
 	"lan/faissidx"
+	"lan/internal/device"
 	"lan/internal/device/doctor"
 	"lan/internal/settings"
 	"lan/torch"
@@ -54,7 +55,7 @@ func runDoctor(c *cli.Context) error {
 		say("GPU", "%s", strings.TrimSpace(card))
 	}
 
-	chosen, err := openRuntime(c, c.String("device"))
+	chosen, err := openRuntime(c, device.Paper)
 	if err != nil {
 		return err
 	}

@@ -4,13 +4,15 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"maps"
+	"slices"
 	"strings"
 	"text/tabwriter"
 
 	"github.com/urfave/cli/v2"
 
-	"lan/internal/detector"
-	"lan/internal/evidence/likeness"
+	"lan/internal/evidence/learn"
+	"lan/internal/evidence/paper"
 	"lan/internal/settings"
 	"lan/internal/store/modelfile"
 	"lan/internal/text/safetext"
@@ -35,18 +37,27 @@ func inspectCommand() *cli.Command {
 }
 
 type modelSummary struct {
-	Version   string             `json:"version"`
-	Format    int                `json:"format"`
-	Training  modelfile.Training `json:"training"`
-	Types     []string           `json:"types"`
-	Weights   int                `json:"weights"`
-	Pool      int                `json:"pool"`
-	Head      *detector.Summary  `json:"head"`
-	Likeness  *likeness.Summary  `json:"likeness"`
-	Threshold float32            `json:"threshold"`
-	Settings  settings.Settings  `json:"settings"`
-	History   []modelfile.Epoch  `json:"history"`
+	Version  string `json:"version"`
+	Format   int    `json:"format"`
+	Detector string `json:"detector"`
+	Training struct {
+		trainingPeriod
+		paper.Training
+	} `json:"training"`
+	Types     []string                `json:"types"`
+	Parts     map[string]fmt.Stringer `json:"parts"`
+	Threshold float32                 `json:"threshold"`
+	Settings  settings.Settings       `json:"settings"`
+	History   []learn.Epoch           `json:"history"`
+
+	// Parts has these too. They stay for the programs that read them.
+	Weights  int          `json:"weights"`
+	Pool     int          `json:"pool"`
+	Head     fmt.Stringer `json:"head"`
+	Likeness fmt.Stringer `json:"likeness"`
 }
+
+type trainingPeriod = modelfile.Training
 
 func runInspect(c *cli.Context) error {
 	path := cmp.Or(c.String("model"), c.Args().First())
@@ -59,24 +70,18 @@ func runInspect(c *cli.Context) error {
 	}
 	defer m.Close()
 	s := modelSummary{
-		Version: m.Version, Format: m.FormatVersion, Training: m.Training, Settings: m.Settings, History: m.History,
+		Version: m.Version, Format: m.FormatVersion, Detector: m.Settings.Detector(), Settings: m.Settings, Parts: map[string]fmt.Stringer{},
 		Threshold: m.Calibration.Threshold(m.Settings.AlertRate),
 	}
 	for _, t := range m.Vocabulary.Types() {
 		s.Types = append(s.Types, t.Source+" "+t.Activity)
 	}
-	for _, weight := range m.Weights {
-		s.Weights += len(weight.Values)
+	for _, part := range m.Parts {
+		s.Parts[part.Name] = part.Describe()
 	}
-	if m.Pool != nil {
-		s.Pool = m.Pool.Index.Len()
-	}
-	if m.Detector != nil {
-		head := m.Detector.Describe()
-		s.Head = &head
-	}
-	if m.Likeness != nil {
-		s.Likeness = new(m.Likeness.Describe())
+	s.Training.trainingPeriod, s.Head, s.Likeness = m.Training, s.Parts["habits"], s.Parts["likeness"]
+	if lan, has := s.Parts["paper"].(paper.Summary); has {
+		s.Training.Training, s.Weights, s.Pool, s.History = lan.Training, lan.Weights, lan.Pool, m.Paper().History
 	}
 	if c.Bool("json") {
 		return writeJSON(c.App.Writer, s)
@@ -92,19 +97,9 @@ func (s modelSummary) write(out io.Writer) error {
 	line("Period\t%s to %s, held out from %s", safetext.Text(t.From), safetext.Text(t.To), safetext.Text(t.HeldOutFrom))
 	line("Rows\t%d of %d users, %d abnormal", t.Rows, t.Users, t.Abnormal)
 	line("Types\t%s", safetext.Text(strings.Join(s.Types, ", ")))
-	if s.Weights > 0 {
-		line("Activities\t%d in %d distinct contexts, r = %d", t.Activities, t.Contexts, t.Replicate)
-		line("LAN\t%d weights from epoch %d, %d vectors in the pool", s.Weights, t.BestEpoch, s.Pool)
-	}
-	if l := s.Likeness; l != nil {
-		line("Likeness\t%d signals, learned from %d rehearsed rows; %d tokens, %d days in the pool; log weight %.1f", l.Signals, l.BorrowedRows, l.Tokens, l.Pool, l.Odds)
-	}
-	if h := s.Head; h != nil {
-		taught := fmt.Sprintf("%d abnormal rows of %d insiders", h.AbnormalRows, h.Insiders)
-		if !h.Supervised {
-			taught = fmt.Sprintf("rarity and %d borrowed rows, without labels", h.BorrowedRows)
-		}
-		line("Habits\t%d signals, learned from %s; mail domain %q", h.Signals, taught, h.MailDomain)
+	line("Detector\t%s", s.Detector)
+	for _, name := range slices.Sorted(maps.Keys(s.Parts)) {
+		line("Part %s\t%s", name, s.Parts[name])
 	}
 	line("Alerts\tscores above %.4g, which %g of held-out rows reached", s.Threshold, s.Settings.AlertRate)
 	if len(s.History) > 0 {

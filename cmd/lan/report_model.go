@@ -8,8 +8,8 @@ import (
 
 	"lan/data"
 	"lan/internal/desk/report"
-	"lan/internal/device/placement"
-	"lan/internal/predict"
+	"lan/internal/device"
+	"lan/internal/evidence/learn"
 	"lan/internal/store/modelfile"
 )
 
@@ -19,19 +19,20 @@ func reportModel(c *cli.Context) (described *report.Model, release func(), err e
 	if err != nil {
 		return nil, nil, err
 	}
-	described = &report.Model{
-		Facts: modelFacts(m), Charts: trainingCharts(m.History),
-		Vocabulary: m.Vocabulary, Sessions: m.Settings.Sessions, Posthoc: m.Settings.PostHoc(),
+	described = &report.Model{Facts: modelFacts(m), Vocabulary: m.Vocabulary, Sessions: m.Settings.Sessions, Posthoc: m.Settings.PostHoc()}
+	lan := m.Paper()
+	if lan != nil {
+		described.Charts = trainingCharts(lan.History)
 	}
-	if m.Pool == nil {
+	if lan == nil || lan.Pool == nil {
 		return described, m.Close, nil
 	}
-	rt, err := openRuntime(c, placement.Live(c.String("device")))
+	rt, err := openRuntime(c, device.Live)
 	if err != nil {
 		m.Close()
 		return nil, nil, err
 	}
-	predictor, err := predict.New(rt, m)
+	predictor, err := lan.Predictor(rt)
 	if err != nil {
 		rt.Close()
 		m.Close()
@@ -57,12 +58,12 @@ func reportModel(c *cli.Context) (described *report.Model, release func(), err e
 }
 
 func modelFacts(m *modelfile.Model) [][2]string {
-	s, t := m.Settings, m.Training
+	s, t, lan := m.Settings, m.Training, m.Paper()
 	var parts []string
-	if len(m.Weights) > 0 {
+	if lan != nil {
 		parts = append(parts, strings.ToUpper(s.Encoder))
 	}
-	if m.Pool != nil {
+	if lan != nil && lan.Pool != nil {
 		parts = append(parts, strings.ToUpper(s.GNN))
 	}
 	if s.Habit {
@@ -76,15 +77,15 @@ func modelFacts(m *modelfile.Model) [][2]string {
 		{"Rows", report.Count(t.Rows)},
 		{"Abnormal", report.Count(t.Abnormal)},
 	}
-	if len(m.History) > 0 {
-		facts = append(facts, [2]string{"Epoch kept", fmt.Sprintf("%d of %d", t.BestEpoch, len(m.History))})
+	if lan != nil {
+		facts = append(facts, [2]string{"Epoch kept", fmt.Sprintf("%d of %d", lan.Training.BestEpoch, len(lan.History))})
 	}
 	return append(facts, [2]string{"Version", fmt.Sprintf("%.12s", m.Version)})
 }
 
 // trainingCharts leaves out a chart for which training measured nothing.
-func trainingCharts(history []modelfile.Epoch) (charts []report.Chart) {
-	add := func(title string, names []string, values func(modelfile.Epoch) []*float64) {
+func trainingCharts(history []learn.Epoch) (charts []report.Chart) {
+	add := func(title string, names []string, values func(learn.Epoch) []*float64) {
 		chart, measured := report.Chart{Title: title, Series: make([]report.Series, len(names))}, false
 		for _, epoch := range history {
 			for i, value := range values(epoch) {
@@ -96,10 +97,10 @@ func trainingCharts(history []modelfile.Epoch) (charts []report.Chart) {
 			charts = append(charts, chart)
 		}
 	}
-	add("LAN's training loss", []string{"Total", "Prediction"}, func(e modelfile.Epoch) []*float64 { return []*float64{&e.Loss, &e.Prediction} })
-	add("Surprise of held-out normal activities", []string{"Mean"}, func(e modelfile.Epoch) []*float64 { return []*float64{&e.HeldOutLoss} })
-	add("LAN's held-out AUC, by activity", []string{"AUC"}, func(e modelfile.Epoch) []*float64 { return []*float64{e.HeldOutAUC} })
-	add("Graph regularisers", []string{"Dirichlet", "Connectivity", "Sparsity"}, func(e modelfile.Epoch) []*float64 {
+	add("LAN's training loss", []string{"Total", "Prediction"}, func(e learn.Epoch) []*float64 { return []*float64{&e.Loss, &e.Prediction} })
+	add("Surprise of held-out normal activities", []string{"Mean"}, func(e learn.Epoch) []*float64 { return []*float64{&e.HeldOutLoss} })
+	add("LAN's held-out AUC, by activity", []string{"AUC"}, func(e learn.Epoch) []*float64 { return []*float64{e.HeldOutAUC} })
+	add("Graph regularisers", []string{"Dirichlet", "Connectivity", "Sparsity"}, func(e learn.Epoch) []*float64 {
 		return []*float64{&e.Dirichlet, &e.Connectivity, &e.Sparsity}
 	})
 	return charts

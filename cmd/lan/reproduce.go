@@ -10,6 +10,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"lan/data"
+	"lan/internal/device"
 	"lan/internal/settings"
 	"lan/internal/store/safefile"
 	"lan/internal/study/reproduce"
@@ -51,13 +52,13 @@ Examples:
 
 // studySettingsFlags leaves out the settings that would have no effect.
 func studySettingsFlags() []cli.Flag {
-	flags := settingsFlags()
+	idle := []string{"detector"}
 	for _, field := range new(settings.Settings).Fields() {
 		if !reproduce.Applies(field) {
-			flags = slices.DeleteFunc(flags, func(f cli.Flag) bool { return f.Names()[0] == flagName(field) })
+			idle = append(idle, field.Flag())
 		}
 	}
-	return flags
+	return slices.DeleteFunc(settingsFlags(), func(f cli.Flag) bool { return slices.Contains(idle, f.Names()[0]) })
 }
 
 func reproduceOptions(c *cli.Context) (in reproduce.Input, o reproduce.Options, err error) {
@@ -101,7 +102,7 @@ func runReproduce(c *cli.Context) (err error) {
 			return err
 		}
 	}
-	rt, err := openRuntime(c, c.String("device"))
+	rt, err := openRuntime(c, device.Paper)
 	if err != nil {
 		return err
 	}

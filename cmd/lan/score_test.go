@@ -9,6 +9,8 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"reflect"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -24,13 +26,32 @@ import (
 	"lan/torch"
 )
 
-// TestScoring shares one rig among the promises of lan score and lan serve.
+type promise struct {
+	name string
+	test func(*testing.T)
+}
+
+// TestScoring holds a plain default model to every promise of lan score and lan serve.
 func TestScoring(t *testing.T) {
-	r := newRig(t, false)
-	for _, c := range []struct {
-		promise string
-		test    func(*testing.T)
-	}{
+	for _, p := range newRig(t, false).promises() {
+		t.Run(p.name, p.test)
+	}
+}
+
+// TestScoringWithThePapersModel repeats those that its logon sessions and recurrent state bear on.
+func TestScoringWithThePapersModel(t *testing.T) {
+	r := newRig(t, false, tinyLAN("--surprise")...)
+	for _, test := range []func(*testing.T){
+		r.cuttingChangesNoEarlierScore, r.fromChangesNoLaterScore, r.chunksChangeNoScore, r.dayByDayEqualsOneRun, r.misdatedRowsHarmNoOther,
+		r.alertsHaveReasons, r.liveRoutesEqualBatch, r.serverContinuesBatch, r.skewedClocksChangeNoScore, r.newModelKeepsHabits, r.unknownTypesAreCounted,
+	} {
+		name := runtime.FuncForPC(reflect.ValueOf(test).Pointer()).Name()
+		t.Run(strings.TrimSuffix(filepath.Ext(name)[1:], "-fm"), test)
+	}
+}
+
+func (r *rig) promises() []promise {
+	return []promise{
 		{"every row gets one line", r.everyRowGetsOneLine},
 		{"cutting the logs changes no earlier score", r.cuttingChangesNoEarlierScore},
 		{"rows before --from change no later score", r.fromChangesNoLaterScore},
@@ -63,8 +84,6 @@ func TestScoring(t *testing.T) {
 		{"a token and TLS guard the server", r.tokenAndTLSGuardTheServer},
 		{"a new model keeps habits", r.newModelKeepsHabits},
 		{"unknown types are scored and counted", r.unknownTypesAreCounted},
-	} {
-		t.Run(c.promise, c.test)
 	}
 }
 
@@ -115,7 +134,7 @@ func (r *rig) scoreInChunks(t *testing.T, o score.Options) []answer {
 	require.NoError(t, err)
 	var text []byte
 	o.ChunkRows = 37
-	_, err = r.engine(t).Run(t.Context(), logs.Each, o, func(record *scorefile.Record) error {
+	_, err = r.engine(t).Run(t.Context(), logs.Each, o, func(_ int, record *scorefile.Record) error {
 		text = scorefile.AppendJSON(text, record)
 		return nil
 	})
@@ -240,7 +259,7 @@ func (r *rig) alertsHaveReasons(t *testing.T) {
 func (r *rig) posthocScoresEachRowOnce(t *testing.T) {
 	const cut = 2*24 + 11.5
 	posthoc := *r
-	posthoc.model = r.train(t, "posthoc", r.slice(t, 0, 5*24), "--mode", "posthoc", "--habit=false")
+	posthoc.model = r.train(t, "posthoc", r.slice(t, 0, 5*24), tinyLAN("--mode", "posthoc", "--habit=false")...)
 	whole, _ := posthoc.score(t, r.logs)
 	byKey := map[string]answer{}
 	for _, a := range whole {

@@ -24,7 +24,7 @@ import (
 	"lan/internal/study/synth"
 )
 
-// rig is a generated company, a tiny model of it, and lan score's answer for each row.
+// rig is a generated company, a model of it, and lan score's answer for each row.
 type rig struct {
 	dir, logs, model string
 	want             []answer
@@ -48,12 +48,12 @@ const rigDays = 12
 
 // newRig takes the logs in $LAN_TEST_LOGS and the model in $LAN_TEST_MODEL if
 // anyLogs allows it and they are set.
-func newRig(t *testing.T, anyLogs bool) *rig {
+func newRig(t *testing.T, anyLogs bool, settings ...string) *rig {
 	r := &rig{dir: t.TempDir(), logs: os.Getenv("LAN_TEST_LOGS"), model: os.Getenv("LAN_TEST_MODEL")}
 	if !anyLogs || r.logs == "" {
 		require.NoError(t, synth.Write(t.Context(), r.dir, synth.Options{Users: 8, Days: rigDays, Seed: 3}))
 		r.logs = filepath.Join(r.dir, "logs")
-		r.model = r.train(t, "tiny", r.logs)
+		r.model = r.train(t, "model", r.logs, settings...)
 	}
 	r.want, _ = r.score(t, r.logs)
 	return r
@@ -63,18 +63,20 @@ func newRig(t *testing.T, anyLogs bool) *rig {
 func (r *rig) withoutCompany(t *testing.T) *rig {
 	alone := *r
 	alone.dir = t.TempDir()
-	alone.model = alone.train(t, "alone", r.logs, "--habit=false")
+	alone.model = alone.train(t, "alone", r.logs, tinyLAN("--detector", "paper")...)
 	alone.want, _ = alone.score(t, r.logs)
 	return &alone
 }
 
 func (r *rig) train(t *testing.T, name, logs string, more ...string) string {
 	model := filepath.Join(r.dir, name+".lan")
-	r.run(t, "", append([]string{
-		"train", "--data", logs, "--out", model, "--epochs", "1", "--width", "16", "--heads", "2", "--pool-size", "2000",
-		"--alert-rate", "0.02", "--threads", "1",
-	}, more...)...)
+	r.run(t, "", append([]string{"train", "--data", logs, "--out", model, "--alert-rate", "0.02", "--threads", "1"}, more...)...)
 	return model
+}
+
+// tinyLAN adds the settings of a paper's model that trains in a moment.
+func tinyLAN(settings ...string) []string {
+	return append(settings, "--epochs", "1", "--width", "16", "--heads", "2", "--pool-size", "2000")
 }
 
 // onCPU keeps a command to the CPU unless it names a device, since only there are results the same to the bit.

@@ -13,7 +13,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"lan/internal/device/placement"
+	"lan/internal/device"
 	"lan/internal/score"
 	"lan/internal/serve"
 	"lan/internal/serve/kafka"
@@ -172,7 +172,7 @@ func runServe(c *cli.Context) (err error) {
 		ready = server.Ready
 		defer func() { err = errors.Join(err, server.Drain()) }()
 	}
-	rt, err := openRuntime(c, placement.Live(c.String("device")))
+	rt, err := openRuntime(c, device.Live)
 	if err != nil {
 		return err
 	}

@@ -1,21 +1,21 @@
 package main
 
 import (
-	"strings"
-
 	"github.com/urfave/cli/v2"
 
 	"lan/internal/settings"
 )
 
-func flagName(f settings.Field) string { return strings.ReplaceAll(f.Name, "_", "-") }
-
 // settingsFlags has one flag for each setting, and --settings for a file of them.
 func settingsFlags() []cli.Flag {
 	flags := []cli.Flag{&cli.StringFlag{Name: "settings", Usage: "YAML or JSON `FILE` of settings, named as these flags are; flags override it"}}
+	flags = append(flags, &cli.StringFlag{
+		Name: "detector", Category: "Detector:", DefaultText: "default",
+		Usage: "default scores against each user's own past; paper is the paper's model at the paper's settings, on a GPU if there is one",
+	})
 	defaults := settings.Default()
 	for _, f := range defaults.Fields() {
-		name, group := flagName(f), f.Group+":"
+		name, group := f.Flag(), f.Group+":"
 		if on, isSwitch := f.Value.(*bool); isSwitch {
 			flags = append(flags, &cli.BoolFlag{Name: name, Usage: f.Help, Category: group, Value: *on})
 		} else {
@@ -32,12 +32,14 @@ func readSettings(c *cli.Context) (settings.Settings, error) {
 			return s, err
 		}
 	}
-	for _, f := range s.Fields() {
-		if name := flagName(f); c.IsSet(name) {
-			if err := s.Set(name, c.String(name)); err != nil {
-				return s, misuse("--%v", err)
-			}
+	given := map[string]string{}
+	for _, name := range flagNames(settingsFlags()) {
+		if name != "settings" && c.IsSet(name) {
+			given[name] = c.String(name)
 		}
+	}
+	if err := s.SetAll(given); err != nil {
+		return s, misuse("--%v", err)
 	}
 	if err := s.Check(); err != nil {
 		return s, usageError{err}

@@ -22,8 +22,11 @@ func trainCommand() *cli.Command {
 		Usage: "learn a model from logs, with or without labels",
 		Description: `Ctrl-C saves a checkpoint beside the model, and the same command with --resume goes on.
 
-Example:
-  lan train --data r4.2 --answers answers --until 2011-01-01 --out cert.lan`,
+The default detector is the more accurate, and needs no GPU. The paper's model is for research on CERT.
+
+Examples:
+  lan train --data logs --out model.lan
+  lan train --detector paper --data r4.2 --answers answers --until 2011-01-01 --out cert.lan`,
 		Flags: slices.Concat([]cli.Flag{
 			&cli.StringFlag{Name: "data", Usage: "the logs: a folder or archive at `PATH`"},
 			&cli.StringFlag{Name: "out", Usage: "`FILE` to write the model to"},

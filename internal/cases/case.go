@@ -11,6 +11,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"lan/data"
+	"lan/internal/evidence/reason"
 	"lan/internal/store/scorefile"
 )
 
@@ -47,8 +48,9 @@ type Case struct {
 	Alerts int     `json:"alerts"`
 
 	Reasons []string `json:"reasons"`
-	Causes  []string `json:"causes"` // what a harmless verdict will silence
-	Rows    []Row    `json:"rows"`   // the strongest first
+	Causes  []string `json:"causes"`          // what a harmless verdict will silence, in words
+	Codes   []Cause  `json:"codes,omitempty"` // those of the causes that have a code, as all but older ones do
+	Rows    []Row    `json:"rows"`            // the strongest first
 }
 
 // Row is one of a case's strongest rows.
@@ -60,6 +62,8 @@ type Row struct {
 	Activity string   `json:"activity"`
 	Score    float32  `json:"score"`
 	Reasons  []string `json:"reasons,omitempty"`
+
+	Why []reason.Reason `json:"why,omitempty"` // the reasons as data; a row from 0.2.0 has none
 }
 
 const (
@@ -79,7 +83,7 @@ func caseID(user string, opened Time) string {
 
 // rowOf copies the strings, which would otherwise pin the reader's block.
 func rowOf(r *scorefile.Record) Row {
-	return Row{strings.Clone(r.Source), strings.Clone(r.ID), Time(r.Time), strings.Clone(r.PC), strings.Clone(r.Activity), r.Score, slices.Clone(r.Reasons)}
+	return Row{strings.Clone(r.Source), strings.Clone(r.ID), Time(r.Time), strings.Clone(r.PC), strings.Clone(r.Activity), r.Score, slices.Clone(r.Reasons), r.Why}
 }
 
 // keepStrongest adds a row, and drops any that is then beyond either limit.
@@ -111,11 +115,29 @@ func (c *Case) take(row Row) {
 	if keepStrongest(&c.Rows, row) {
 		c.Reasons = reasonsOf(c.Rows)
 	}
-	if len(row.Reasons) > 0 && len(c.Causes) < maxCauses {
-		if cause := Cause(row.Reasons[0]); !slices.Contains(c.Causes, cause) {
-			c.Causes = append(slices.Clip(c.Causes), cause)
+	if len(row.Reasons) == 0 {
+		return
+	}
+	cause := Cause{Words: gist(row.Reasons[0])}
+	if len(c.Causes) < maxCauses && !slices.Contains(c.Causes, cause.Words) {
+		c.Causes = append(slices.Clip(c.Causes), cause.Words)
+		if len(row.Why) > 0 {
+			cause.Code, cause.Subject = row.Why[0].Code, row.Why[0].Subject
+			c.Codes = append(slices.Clip(c.Codes), cause)
 		}
 	}
+}
+
+// Silenceable gives each of Causes as a verdict should name it.
+func (c *Case) Silenceable() (causes []Cause) {
+	for _, words := range c.Causes {
+		cause := Cause{Words: words}
+		if i := slices.IndexFunc(c.Codes, func(coded Cause) bool { return coded.Words == words }); i >= 0 {
+			cause = c.Codes[i]
+		}
+		causes = append(causes, cause)
+	}
+	return causes
 }
 
 // reasonsOf gives one reason for each cause: the rows' first reasons, then their second ones.
@@ -126,7 +148,7 @@ func reasonsOf(rows []Row) []string {
 			if place >= len(row.Reasons) || len(reasons) == maxReasons {
 				continue
 			}
-			if cause := Cause(row.Reasons[place]); !said[cause] {
+			if cause := gist(row.Reasons[place]); !said[cause] {
 				reasons, said[cause] = append(reasons, row.Reasons[place]), true
 			}
 		}

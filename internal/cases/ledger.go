@@ -90,13 +90,13 @@ func (l *Ledger) Add(rules *Rules, r *scorefile.Record) Outcome {
 		return Nothing
 	}
 	s, now := &l.stored, Time(r.Time)
-	if rules.verdicts.silences(r.User, now, r.Reasons) {
+	if rules.verdicts.silences(r.User, now, r.Reasons, r.Why) {
 		return Silenced
 	}
-	if s.Case != nil && rules.verdicts.silences(r.User, s.Case.Opened, nil) {
+	if s.Case != nil && rules.verdicts.silences(r.User, s.Case.Opened, nil, nil) {
 		s.Case = nil
 	}
-	row, excess := rowOf(r), rules.policy.excess(r.Score)
+	row, excess := rowOf(r), rules.excess(r.Score)
 	var before, evidence, risk float64
 	var counted []*day
 	if excess > 0 {
@@ -109,7 +109,7 @@ func (l *Ledger) Add(rules *Rules, r *scorefile.Record) Outcome {
 		before, evidence = d.Excess-allowed, excess-allowed
 		d.take(row, excess, r.Alert)
 		risk, counted = s.risk(i, func(d *day) bool {
-			return len(d.Rows) == 0 || !rules.verdicts.silences(r.User, d.Rows[0].Time, d.Rows[0].Reasons)
+			return len(d.Rows) == 0 || !rules.verdicts.silences(r.User, d.Rows[0].Time, d.Rows[0].Reasons, d.Rows[0].Why)
 		})
 		defer s.trim(now.date())
 	}

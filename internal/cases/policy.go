@@ -2,6 +2,7 @@ package cases
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math"
 	"sort"
@@ -32,14 +33,15 @@ type Policy struct {
 	Newcomer   float64            `json:"newcomer"` // the allowance of any other user
 	Until      Time               `json:"until"`
 
-	rowsADay float64 // if not 0, Days is a curve of rows, so many of which make a user's day
+	// RowsADay, unless 0, tells that Days is a curve of rows, so many of which make a user's day.
+	RowsADay float64 `json:"rows_a_day,omitempty"`
 }
 
 // Fallback makes do for a model that was trained without a policy, on so many
 // rows of so many users over so many days.
 func Fallback(scores calibration.Curve, rows, users int, days float64) *Policy {
 	workingDays := max(days*5/7, 1)
-	return &Policy{Version: policyVersion, Days: scores, Newcomer: usualAllowance, rowsADay: max(float64(rows)/float64(max(users, 1))/workingDays, 1)}
+	return &Policy{Version: policyVersion, Days: scores, Newcomer: usualAllowance, RowsADay: max(float64(rows)/float64(max(users, 1))/workingDays, 1)}
 }
 
 // Check refuses a stored policy that cannot be used. A model need not have one.
@@ -50,16 +52,16 @@ func (p *Policy) Check() error {
 	if p.Version > policyVersion {
 		return fmt.Errorf("its policy for cases has version %d, from a newer lan: upgrade lan", p.Version)
 	}
+	if p.RowsADay != 0 && p.RowsADay < 1 {
+		return errors.New("its policy for cases is damaged")
+	}
 	return p.Days.Check()
 }
 
-// excess is the rarity above the floor of a day with this highest score.
-func (p *Policy) excess(score float32) float64 {
-	rarity := p.Days.Rarity(score)
-	if p.rowsADay > 0 {
-		rarity -= burstiness * math.Log(p.rowsADay)
-	}
-	return min(rarity, topRarity) - floorRarity
+// excess gives a function for the rarity above the floor of a day with some highest score.
+func (p *Policy) excess() func(score float32) float64 {
+	rarity, chances := p.Days.Rarity(), burstiness*math.Log(cmp.Or(p.RowsADay, 1))
+	return func(score float32) float64 { return min(rarity(score)-chances, topRarity) - floorRarity }
 }
 
 // High scores come in runs, so a day of n rows has about as many chances of one as n^burstiness apart would.
@@ -108,6 +110,7 @@ const usualThreshold = 3.25
 // Rules are a policy at work. They are read-only, and safe for concurrent use.
 type Rules struct {
 	policy     *Policy
+	excess     func(score float32) float64
 	verdicts   *Verdicts
 	threshold  float64
 	floorScore float32 // up to which a row is no evidence
@@ -115,9 +118,9 @@ type Rules struct {
 
 // NewRules applies a policy. A budget of 0 is the default, and the verdicts may be nil.
 func NewRules(p *Policy, budget float64, verdicts *Verdicts) *Rules {
-	r := &Rules{policy: p, verdicts: verdicts, threshold: p.Threshold(cmp.Or(budget, DefaultBudget)), floorScore: -math.MaxFloat32}
+	r := &Rules{policy: p, excess: p.excess(), verdicts: verdicts, threshold: p.Threshold(cmp.Or(budget, DefaultBudget)), floorScore: -math.MaxFloat32}
 	scores := p.Days.Scores
-	if i := sort.Search(len(scores), func(i int) bool { return p.excess(scores[i]) <= 0 }); i < len(scores) {
+	if i := sort.Search(len(scores), func(i int) bool { return r.excess(scores[i]) <= 0 }); i < len(scores) {
 		r.floorScore = scores[i]
 	}
 	return r

@@ -85,11 +85,12 @@ func (s *Survey) Policy() *Policy {
 		}
 	}
 	p := &Policy{Version: policyVersion, Days: calibration.NewCurve(scores), Until: s.last, Newcomer: usualAllowance, Allowances: map[uint64]float32{}}
+	excess := p.excess()
 	for name := range days {
-		days[name] = slices.DeleteFunc(days[name], func(d peak) bool { return p.excess(d.score) <= 0 })
+		days[name] = slices.DeleteFunc(days[name], func(d peak) bool { return excess(d.score) <= 0 })
 		a := allowance{from, usualAllowance}
 		for _, d := range days[name] {
-			a = a.after(&day{Date: d.date, Excess: p.excess(d.score)})
+			a = a.after(&day{Date: d.date, Excess: excess(d.score)})
 		}
 		p.Allowances[xxhash.Sum64String(name)] = float32(rounded(a.on(s.last.date())))
 	}
@@ -113,7 +114,7 @@ func (s *Survey) weeksAgo(date int64) int { return int(s.last.date()-date) / 7 }
 // replay counts the cases that open in the last so many weeks. A day's highest score alone decides that.
 // It deletes the users who get no case, as they get none under a higher threshold either.
 func (s *Survey) replay(p *Policy, threshold float64, days map[string][]peak, from int64, weeks int) (opened int) {
-	rules := &Rules{policy: p, threshold: threshold, floorScore: -math.MaxFloat32}
+	rules := &Rules{policy: p, excess: p.excess(), threshold: threshold, floorScore: -math.MaxFloat32}
 	for name, peaks := range days {
 		// Scoring will start from settled allowances, so the replay does too.
 		l := Ledger{storedLedger{Earlier: allowance{from, float64(p.Allowances[xxhash.Sum64String(name)])}}}

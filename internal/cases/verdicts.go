@@ -2,12 +2,12 @@ package cases
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
-	"strings"
 	"sync/atomic"
 
 	"lan/data"
+	"lan/internal/evidence"
+	"lan/internal/evidence/reason"
 )
 
 // The two verdicts.
@@ -25,8 +25,8 @@ type Verdict struct {
 	Verdict string `json:"verdict"`
 	Note    string `json:"note,omitempty"`
 
-	Causes []string `json:"causes,omitempty"` // which a harmless verdict also silences after Last
-	Rows   []RowID  `json:"rows,omitempty"`   // that were judged; none means all of that time
+	Causes []Cause `json:"causes,omitempty"` // which a harmless verdict also silences after Last
+	Rows   []RowID `json:"rows,omitempty"`   // that were judged; none means all of that time
 }
 
 // RowID names a row.
@@ -44,7 +44,7 @@ type Verdicts struct {
 
 type indexed struct {
 	*Verdict
-	phrases []string // of the causes
+	phrases []string // of each cause, its searchable words
 	matched atomic.Bool
 }
 
@@ -54,7 +54,7 @@ func NewVerdicts(all []Verdict) *Verdicts {
 	for i := range all {
 		v := &indexed{Verdict: &all[i]}
 		for _, cause := range v.Causes {
-			v.phrases = append(v.phrases, searchable(cause))
+			v.phrases = append(v.phrases, searchable(cause.Words))
 		}
 		vs.byUser[v.User] = append(vs.byUser[v.User], v)
 		vs.confirms = vs.confirms || all[i].Verdict == Confirmed
@@ -73,7 +73,7 @@ func (v *Verdict) spans(t Time) bool { return v.First <= t && t <= v.Last }
 
 // silences reports whether a row was judged harmless, or comes later with a strongest
 // reason that was. Nothing is silenced within a confirmed case.
-func (vs *Verdicts) silences(user string, t Time, reasons []string) (silenced bool) {
+func (vs *Verdicts) silences(user string, t Time, reasons []string, why []reason.Reason) (silenced bool) {
 	for _, v := range vs.of(user) {
 		switch {
 		case v.Verdict.Verdict == Confirmed && v.spans(t):
@@ -82,59 +82,17 @@ func (vs *Verdicts) silences(user string, t Time, reasons []string) (silenced bo
 		case t <= v.Last:
 			silenced = true
 		case len(reasons) > 0 && !silenced:
-			reason := searchable(reasons[0])
-			silenced = slices.ContainsFunc(v.phrases, func(cause string) bool { return strings.Contains(reason, cause) })
+			silenced = v.names(reasons[0], why)
 		}
 	}
 	return silenced
 }
 
-var (
-	number = regexp.MustCompile(`^[-+]?(\d+([.,:]\d+)?|\d{1,3}(,\d{3})+|\d{4}-\d\d-\d\d(T[\d:]+)?)[%×x]?$`)
-	effect = regexp.MustCompile(` \(\+[\d.]+\)$`)
-	clause = regexp.MustCompile(`[,;] .*`)
-)
-
-const punctuation = `,;:()"`
-
-// Cause is a reason's first clause, with N for each number, time and date: "N logons today".
-func Cause(reason string) string {
-	words := strings.Fields(clause.ReplaceAllString(effect.ReplaceAllString(reason, ""), ""))
-	for i, word := range words {
-		if bare := strings.Trim(word, punctuation); number.MatchString(bare) {
-			words[i] = strings.Replace(word, bare, "N", 1)
-		}
-	}
-	return strings.Join(words, " ")
-}
-
-// searchable is the form in which one text contains another if it has its whole words, whatever the numbers.
-func searchable(text string) string {
-	words := strings.Fields(strings.ToLower(text))
-	for i := range words {
-		if words[i] = strings.Trim(words[i], punctuation); number.MatchString(strings.ToUpper(words[i])) || number.MatchString(words[i]) {
-			words[i] = "n"
-		}
-	}
-	return " " + strings.Join(words, " ") + " "
-}
-
-// Label is what the verdicts tell training of a row.
-type Label int
-
-// The labels. Where verdicts overlap, the later in this list stands.
-const (
-	Unjudged Label = iota
-	Normal         // a row of a harmless case: one that looked abnormal and was not
-	Doubtful       // within a confirmed case, but not among its rows: it should teach nothing
-	Abnormal
-)
-
 // Confirms reports whether any verdict is a confirmed one, without which there is nothing to learn.
 func (vs *Verdicts) Confirms() bool { return vs != nil && vs.confirms }
 
 // Label looks a row up, and remembers that its verdict was found.
-func (vs *Verdicts) Label(r *data.Row) (label Label) {
+func (vs *Verdicts) Label(r *data.Row) (label evidence.Label) {
 	for _, v := range vs.of(r.User) {
 		if !v.spans(Time(r.Time)) {
 			continue
@@ -142,11 +100,11 @@ func (vs *Verdicts) Label(r *data.Row) (label Label) {
 		judged, confirmed := len(v.Rows) == 0 || slices.Contains(v.Rows, RowID{r.Source, r.ID}), v.Verdict.Verdict == Confirmed
 		switch {
 		case judged && confirmed:
-			label = Abnormal
+			label = evidence.Abnormal
 		case confirmed:
-			label = max(label, Doubtful)
+			label = max(label, evidence.Doubtful)
 		case judged:
-			label = max(label, Normal)
+			label = max(label, evidence.Harmless)
 		}
 		if judged {
 			v.matched.Store(true)

@@ -2,6 +2,7 @@ package cases
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -16,13 +17,14 @@ import (
 	"lan/internal/text/safetext"
 )
 
-const verdictsVersion = 1
+// verdictsVersion 1 has causes as words only.
+const verdictsVersion = 2
 
 // written is a verdict as people write it.
 type written struct {
 	Case, User, First, Last, Verdict, Note string
 
-	Causes []string
+	Causes []Cause
 	Rows   []RowID
 }
 
@@ -102,6 +104,23 @@ func checkKeys(node *yaml.Node, known ...string) error {
 	return nil
 }
 
+// UnmarshalYAML reads a cause, which is some words or else a mapping.
+func (c *Cause) UnmarshalYAML(node *yaml.Node) error {
+	type fields Cause // without this method
+	if node.Kind == yaml.ScalarNode {
+		c.Words = node.Value
+	} else if err := cmp.Or(checkKeys(node, "code", "subject", "words"), node.Decode((*fields)(c))); err != nil {
+		return err
+	}
+	switch {
+	case c.Code != "" && !c.Code.Defined():
+		return fmt.Errorf("%d: no reason has the code %.60q; copy one from a file of cases, or upgrade lan", node.Line, c.Code)
+	case c.Code == "" && c.Subject != "":
+		return fmt.Errorf("%d: a cause with a subject needs a code", node.Line)
+	}
+	return nil
+}
+
 func (w *written) verdict() (Verdict, error) {
 	v := Verdict{Case: w.Case, User: w.User, Verdict: strings.ToLower(strings.TrimSpace(w.Verdict)), Note: w.Note, Causes: w.Causes, Rows: w.Rows}
 	switch {
@@ -109,8 +128,8 @@ func (w *written) verdict() (Verdict, error) {
 		return v, fmt.Errorf("the verdict is %.60q; write %s or %s", w.Verdict, Confirmed, Harmless)
 	case v.User == "" || w.First == "" || w.Last == "":
 		return v, errors.New("a verdict needs user, first and last")
-	case slices.ContainsFunc(v.Causes, func(cause string) bool { return strings.TrimSpace(searchable(cause)) == "" }):
-		return v, errors.New("a cause is empty; give some words of a reason")
+	case slices.ContainsFunc(v.Causes, func(c Cause) bool { return c.Code == "" && strings.TrimSpace(searchable(c.Words)) == "" }):
+		return v, errors.New("a cause is empty; give a reason's code, or some of its words")
 	case slices.ContainsFunc(v.Rows, func(r RowID) bool { return r.Source == "" || r.ID == "" }):
 		return v, errors.New("each of the rows needs a source and an id")
 	}

@@ -10,6 +10,8 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"lan/data"
+	"lan/internal/evidence"
+	"lan/internal/evidence/reason"
 	"lan/internal/store/scorefile"
 )
 
@@ -27,7 +29,7 @@ func TestACauseIsTheFirstClauseWithoutItsNumbers(t *testing.T) {
 		"1,200 failures from 192.0.2.7 (+0.5)":            "N failures from 192.0.2.7",
 		"first since 2011-01-03T07:00:00: mail":           "first since N: mail",
 	} {
-		assert.Equal(t, want, Cause(reason))
+		assert.Equal(t, want, gist(reason))
 		assert.Contains(t, searchable(reason), searchable(want))
 	}
 }
@@ -37,7 +39,7 @@ func TestAHarmlessCaseIsNotReopenedForTheSameCauseButIsForAnother(t *testing.T) 
 	var l Ledger
 	feed(plain(), &l, row(0.5, 9, usb), row(0.6, 8, pc))
 	c := l.Case()
-	harmless := Verdict{User: c.User, First: c.First, Last: c.Last, Verdict: Harmless, Causes: c.Causes}
+	harmless := Verdict{User: c.User, First: c.First, Last: c.Last, Verdict: Harmless, Causes: c.Silenceable()}
 
 	var book Book
 	for _, r := range []scorefile.Record{row(1, 9, "8 USB connects today; usually 2", "a new site"), row(2, 5, "a new site"), row(40, 9, pc)} {
@@ -55,24 +57,50 @@ func TestAHarmlessCaseIsNotReopenedForTheSameCauseButIsForAnother(t *testing.T) 
 	}
 }
 
+var reworded = reason.Define("test.pc", "First time at the computer {subject}", "PC {subject}: new today, after {1} days")
+
+func TestRewordingAReasonUndoesNoVerdict(t *testing.T) {
+	vs, err := ReadVerdicts("testdata/verdicts-v2.yaml")
+	require.NoError(t, err)
+	require.Equal(t, []Cause{{Code: reworded, Subject: "PC-1", Words: "words that no release has"}}, vs.All[0].Causes)
+	for _, user := range []string{"coded", "worded"} {
+		silenced := func(why reason.Reason) bool {
+			return vs.silences(user, monday+90*secondsADay, []string{why.String()}, []reason.Reason{why})
+		}
+		assert.True(t, silenced(reworded.Of("PC-1", 40)), user)
+		assert.False(t, silenced(reworded.Of("PC-2", 40)), user)
+	}
+	assert.True(t, vs.silences("coded", monday+90*secondsADay, []string{"Words that no release has"}, nil), "a row from 0.2.0 has only words")
+}
+
+func TestACaseNamesItsCausesByCode(t *testing.T) {
+	var l Ledger
+	coded := row(0.6, 8, reworded.Of("PC-1", 40).String())
+	coded.Why = []reason.Reason{reworded.Of("PC-1", 40)}
+	feed(plain(), &l, row(0.5, 9, "6 logons today"), coded)
+	c := l.Case()
+	assert.Equal(t, []Cause{{Words: "N logons today"}, {reworded, "PC-1", "First time at the computer PC-1"}}, c.Silenceable())
+	assert.Contains(t, string(AppendJSON(nil, &c)), `"why":[{"code":"test.pc","subject":"PC-1","numbers":[40]}]`)
+}
+
 func TestVerdictsOfVersionOneAreReadAndLabelRows(t *testing.T) {
 	vs, err := ReadVerdicts("testdata/verdicts-v1.yaml")
 	require.NoError(t, err)
 	assert.Equal(t, Verdict{
-		User: `CORP\bob`, First: monday + 7*secondsADay, Last: monday + 9*secondsADay - 1, Verdict: Harmless, Causes: []string{"USB connects"},
+		User: `CORP\bob`, First: monday + 7*secondsADay, Last: monday + 9*secondsADay - 1, Verdict: Harmless, Causes: []Cause{{Words: "USB connects"}},
 	}, vs.All[1])
 	assert.True(t, vs.Confirms())
 	_, err = vs.Summary()
 	require.ErrorContains(t, err, "none of the 2 verdicts matches a row")
 
-	label := func(user string, day float64) Label {
+	label := func(user string, day float64) evidence.Label {
 		r := row(day, 0)
 		return vs.Label(&data.Row{Source: r.Source, ID: r.ID, User: user, Time: r.Time})
 	}
-	assert.Equal(t, []Label{Unjudged, Doubtful, Abnormal, Unjudged}, []Label{label("eve", 0), label("eve", 1), label("eve", 1.5), label("ada", 1.5)})
+	assert.Equal(t, []evidence.Label{evidence.Unjudged, evidence.Doubtful, evidence.Abnormal, evidence.Unjudged}, []evidence.Label{label("eve", 0), label("eve", 1), label("eve", 1.5), label("ada", 1.5)})
 	summary, _ := vs.Summary()
 	assert.Contains(t, summary, "1 confirmed and 0 harmless verdicts matched rows; 1 matched none")
-	assert.Equal(t, Normal, label(`CORP\bob`, 8.9))
+	assert.Equal(t, evidence.Harmless, label(`CORP\bob`, 8.9))
 }
 
 func TestABadVerdictIsNamedWithItsLineAndCause(t *testing.T) {
@@ -85,8 +113,11 @@ func TestABadVerdictIsNamedWithItsLineAndCause(t *testing.T) {
 		good + "    cause: USB\n":                            `:6: unknown key "cause"`,
 		good + "    causes: USB\n":                           ":6: cannot unmarshal",
 		good + "    causes: ['']\n":                          ":2: a cause is empty",
+		good + "    causes: [{code: pc.old}]\n":              `:6: no reason has the code "pc.old"`,
+		good + "    causes: [{subject: PC-1}]\n":             ":6: a cause with a subject needs a code",
+		good + "    causes: [{cod: test.pc}]\n":              `:6: unknown key "cod"`,
 		good + "    user: bob\n":                             `:6: mapping key "user" already defined`,
-		good + "---\nversion: 2\nrules: 1\n":                 ":7: the verdicts have version 2",
+		good + "---\nversion: 3\nrules: 1\n":                 ":7: the verdicts have version 3",
 		good + "    note: \xe9\n":                            "in UTF-8",
 		"user,verdict\neve,harmless\n":                       ":1: expected the keys",
 	} {

@@ -2,7 +2,6 @@ package score
 
 import (
 	"context"
-	"sync/atomic"
 
 	"golang.org/x/sync/errgroup"
 
@@ -10,19 +9,13 @@ import (
 	"lan/internal/cases"
 	"lan/internal/cases/calibration"
 	"lan/internal/evidence/crowd"
+	"lan/internal/evidence/history"
 	"lan/internal/prefetch"
 	"lan/internal/store/scorefile"
 	"lan/internal/store/userstate"
 )
 
-const (
-	stages = 4 // each has a chunk in hand, which bounds the memory
-
-	judgeRows = 512 // at a time, so that they stay in the cache
-)
-
-// Rows visits rows in time order, as data.Logs.Each does.
-type Rows func(ctx context.Context, visit func([]data.Row) error) error
+const stages = 4 // each has a chunk in hand, which bounds the memory
 
 // Options adjusts a batch run. The zero value scores every row from a blank state.
 // Its functions are called one at a time.
@@ -51,8 +44,6 @@ type Options struct {
 	Drift func(warning string)
 }
 
-func (o *Options) warms(time int64) bool { return o.From != 0 && time < o.From }
-
 // Totals accounts for every row of a run.
 type Totals struct {
 	Scored, Warmed  int64 // together, the rows that were counted
@@ -63,18 +54,11 @@ type Totals struct {
 	Cases           cases.Book
 }
 
-// chunk is rows on their way through the stages.
-type chunk struct {
-	entries []entry  // as they were read
-	due     []*entry // for a score, in the order in which they are emitted
-	last    bool
-}
-
-// Run emits one record for each row, in the rows' order; under a post-hoc model,
-// in the order in which their logon sessions close. The record is reused.
+// Run emits one record for each row, with the row's number, in the rows' order; under a post-hoc
+// model, in the order in which their logon sessions close. The record is reused.
 //
 // Four stages run side by side. Those that cost most, the first and third, use every core.
-func (e *Engine) Run(ctx context.Context, rows Rows, o Options, emit func(*scorefile.Record) error) (Totals, error) {
+func (e *Engine) Run(ctx context.Context, rows history.Rows, o Options, emit func(row int, r *scorefile.Record) error) (Totals, error) {
 	if o.Crowd == nil {
 		o.Crowd = new(crowd.Crowd)
 	}
@@ -99,18 +83,20 @@ func (e *Engine) Run(ctx context.Context, rows Rows, o Options, emit func(*score
 	}
 	free, observed := make(chan *chunk, stages), make(chan *chunk, stages+1)
 	for range stages {
-		free <- new(chunk)
+		free <- e.newChunk()
 	}
 	group.Go(func() error {
 		defer close(observed)
 		err := newIntake(e, o, &totals).run(ctx, rows, free, observed)
 		if err == nil {
-			observed <- &chunk{last: true}
+			last := e.newChunk()
+			last.last = true
+			observed <- last
 		}
 		return err
 	})
-	compared := stage(observed, (&order{Engine: e, Options: o, waiting: map[*data.Session]*waitingRows{}}).take)
-	judged := stage(compared, e.judgeChunk)
+	compared := stage(observed, (&order{Engine: e, crowd: o.Crowd, waiting: map[*data.Session]*chunk{}}).take)
+	judged := stage(compared, e.judge)
 	group.Go(func() error {
 		out := outlet{e, o, &totals, e.NewMonitor(), emit}
 		defer func() { out.warn(out.monitor.Finish()) }()
@@ -118,8 +104,6 @@ func (e *Engine) Run(ctx context.Context, rows Rows, o Options, emit func(*score
 			if err := out.take(c); err != nil || c.last {
 				return err
 			}
-			clear(c.due)
-			c.due = c.due[:0]
 			free <- c
 		}
 		return nil
@@ -128,97 +112,55 @@ func (e *Engine) Run(ctx context.Context, rows Rows, o Options, emit func(*score
 	return totals, err
 }
 
-func (e *Engine) judgeChunk(c *chunk) error {
-	if err := e.predictAll(c.due); err != nil {
-		return err
-	}
-	var next atomic.Int64
-	var group errgroup.Group
-	for _, j := range e.judges {
-		group.Go(func() (err error) {
-			for first := 0; err == nil; {
-				if first = int(next.Add(judgeRows)) - judgeRows; first >= len(c.due) {
-					break
-				}
-				err = j.judge(c.due[first:min(first+judgeRows, len(c.due))])
-			}
-			return err
-		})
-	}
-	return group.Wait()
-}
-
-// predictAll asks the paper's model once for each activity. Folded rows share one.
-func (e *Engine) predictAll(rows []*entry) error {
-	if e.predictor == nil {
-		return nil
-	}
-	var contexts []data.Context
-	places, placeOf := make([]int, len(rows)), map[activity]int{}
-	for i, row := range rows {
-		place, asked := placeOf[row.activity]
-		if !asked {
-			place, placeOf[row.activity] = len(contexts), len(contexts)
-			contexts = append(contexts, data.Context{Codes: row.codes, At: row.at})
-		}
-		places[i] = place
-	}
-	predicted, err := e.predictor.Predict(contexts)
-	for i := 0; err == nil && i < len(rows); i++ {
-		rows[i].predicted = predicted[places[i]]
-	}
-	return err
-}
-
 // outlet is a batch run's last stage. It keeps the accounts, and passes on the records.
 type outlet struct {
 	*Engine
 	Options
 	totals  *Totals
 	monitor *calibration.Monitor
-	emit    func(*scorefile.Record) error
+	emit    func(row int, r *scorefile.Record) error
 }
 
 func (o *outlet) take(c *chunk) error {
-	for i := range c.entries {
-		switch row := &c.entries[i]; {
-		case row.user == nil:
-		case o.warms(row.Time):
+	for _, i := range c.counted {
+		row := &c.rows[i]
+		if !row.Scored {
 			o.totals.Warmed++
-			o.remember(row, userstate.Verdict{})
-		case o.Notice != nil && row.notice != "":
-			o.Notice(row.notice)
+			o.remember(c, i, userstate.Result{})
+		} else if o.Notice != nil && row.Notice != "" {
+			o.Notice(row.Notice)
 		}
 	}
-	for i, row := range c.due {
-		if i+2 < len(c.due) {
-			prefetch.Value(&c.due[i+2].filed)
-		}
-		o.remember(row, o.verdict(row))
+	var r scorefile.Record
+	for k, i := range c.due {
+		prefetch.Value(&c.rows[c.due[min(k+2, len(c.due)-1)]])
+		entry, unknown := &c.entries[i], c.rows[i].Unknown
+		r = c.record(i)
+		o.remember(c, i, o.result(&r, entry.late))
 		o.totals.Scored++
-		o.totals.Cases.Add(o.rules, &row.user.Cases, &row.Record)
+		o.totals.Cases.Add(o.rules, &entry.user.Cases, &r)
 		if o.Drift != nil {
-			o.warn(o.monitor.Add(row.User, row.Source, row.Score, row.Alert, row.unknown))
+			o.warn(o.monitor.Add(r.User, r.Source, r.Score, r.Alert, unknown))
 		}
-		if row.Alert {
+		if r.Alert {
 			o.totals.Alerts++
 		}
-		if row.unknown {
-			o.totals.Unknown.Add(row.Source, row.Activity)
+		if unknown {
+			o.totals.Unknown.Add(r.Source, r.Activity)
 		}
-		if err := o.emit(&row.Record); err != nil {
+		if err := o.emit(entry.number, &r); err != nil {
 			return err
 		}
 	}
 	if o.Progress != nil {
-		o.Progress(len(c.entries))
+		o.Progress(c.read)
 	}
 	return nil
 }
 
-func (o *outlet) remember(row *entry, v userstate.Verdict) {
+func (o *outlet) remember(c *chunk, i int32, result userstate.Result) {
 	if o.Users != nil {
-		row.user.Recent.Remember(&data.Row{Source: row.Source, ID: row.ID, Time: row.Time}, &v)
+		c.entries[i].user.Recent.Remember(&c.rows[i].Row, &result)
 	}
 }
 

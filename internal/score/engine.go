@@ -9,10 +9,10 @@ import (
 	"lan/data"
 	"lan/internal/cases"
 	"lan/internal/cases/calibration"
+	"lan/internal/evidence"
 	"lan/internal/evidence/crowd"
-	"lan/internal/evidence/likeness"
-	"lan/internal/habit"
-	"lan/internal/predict"
+	"lan/internal/evidence/history"
+	"lan/internal/prefetch"
 	"lan/internal/store/modelfile"
 	"lan/internal/store/scorefile"
 	"lan/internal/store/userstate"
@@ -23,10 +23,9 @@ import (
 type Engine struct {
 	model *modelfile.Model
 
-	predictor *predict.Predictor // nil without the paper's model
+	formula   evidence.Formula
+	informant evidence.Informant // nil without the paper's model
 	judges    []*judge           // one for each thread
-
-	takeoverOdds float32 // the logarithm of likeness's weight beside habits
 
 	alertRate float64
 	threshold float32
@@ -34,36 +33,45 @@ type Engine struct {
 }
 
 // NewEngine prepares a model for scoring. An alert rate of 0 means the model's own.
-func NewEngine(rt *torch.Runtime, model *modelfile.Model, alertRate float64) (e *Engine, err error) {
+func NewEngine(rt *torch.Runtime, model *modelfile.Model, alertRate float64) (*Engine, error) {
 	if alertRate == 0 {
 		alertRate = model.Settings.AlertRate
 	}
-	e = &Engine{model: model, alertRate: alertRate, threshold: model.Calibration.Threshold(alertRate)}
+	e := &Engine{model: model, formula: evidence.NewFormula(model.Parts), alertRate: alertRate, threshold: model.Calibration.Threshold(alertRate)}
 	e.SetCases(0, nil)
-	if model.Weights != nil {
-		e.predictor, err = predict.New(rt, model)
-	}
-	for err == nil && len(e.judges) < rt.Threads() {
-		j := &judge{Engine: e}
-		e.judges, err = append(e.judges, j), j.open(rt)
-	}
-	if model.Likeness != nil {
-		e.takeoverOdds = model.Likeness.Odds
-		if d := model.Detector; d != nil && d.Labelled != nil { // to which a takeover is a new kind of misuse
-			e.takeoverOdds += float32(math.Log(d.Labelled.Unseen / float64(d.Labelled.Insiders)))
-		}
-	}
-	if err != nil {
+	if err := e.open(rt); err != nil {
 		e.Close()
 		return nil, err
 	}
 	return e, nil
 }
 
+func (e *Engine) open(rt *torch.Runtime) error {
+	if informer := evidence.Find[evidence.Informer](e.model.Parts); informer != nil {
+		informant, err := informer.OpenInformant(rt)
+		if err != nil {
+			return err
+		}
+		e.informant = informant
+	}
+	for range rt.Threads() {
+		j := &judge{Engine: e}
+		e.judges = append(e.judges, j)
+		for _, part := range e.model.Parts {
+			scorer, err := part.Open(rt)
+			if err != nil {
+				return err
+			}
+			j.scorers = append(j.scorers, scorer)
+		}
+	}
+	return nil
+}
+
 // SetCases gives the budget for cases, or 0 for the default, and any verdicts.
 // It must come before the first row is scored or recounted.
 func (e *Engine) SetCases(budget float64, verdicts *cases.Verdicts) {
-	e.rules = cases.NewRules(e.model.Policy(), budget, verdicts)
+	e.rules = cases.NewRules(e.model.Cases, budget, verdicts)
 }
 
 // NewMonitor starts watching for drift from the model's training period.
@@ -73,11 +81,13 @@ func (e *Engine) NewMonitor() *calibration.Monitor {
 
 // Close frees the engine's tensors. The model stays open.
 func (e *Engine) Close() {
-	if e.predictor != nil {
-		e.predictor.Close()
+	if e.informant != nil {
+		e.informant.Close()
 	}
 	for _, j := range e.judges {
-		j.close()
+		for _, scorer := range j.scorers {
+			scorer.Close()
+		}
 	}
 }
 
@@ -92,83 +102,66 @@ func (e *Engine) Domains() []string { return e.model.Training.Domains }
 
 func (e *Engine) posthoc() bool { return e.model.Settings.Mode == "posthoc" }
 
-// activity is a place in a logon session. Folded rows share one.
-type activity struct {
-	session *data.Session
-	at      int
-}
-
-// entry is a row that has been counted and awaits its score.
-type entry struct {
-	filed
-
-	// As each part of the model saw it.
-	habits   habit.Observation
-	likeness likeness.Observation
-}
-
-type filed struct {
-	scorefile.Record
-	activity
-	user                  *userstate.User
-	folded, unknown, late bool
-	notice                string
-	err                   error
-
-	codes     []data.Code     // of its session, which another goroutine may be adding to
-	closed    []*data.Session // that it ended
-	predicted predict.Prediction
-}
-
-// observe counts a row into its user's past and its logon session. It may run for
-// different users at once, and retrieves neighbours only for a row that is to be scored.
-func (e *Engine) observe(u *userstate.User, r *data.Row, scored bool, row *entry) {
-	var expected likeness.Row
-	if l := e.model.Likeness; l != nil {
-		expected = l.Expect(&u.Likeness, r)
+// observe makes these the chunk's rows. Each that has an owner is counted into that user's logon sessions,
+// and into what every part keeps of the user. Users are taken side by side. Rows before `from` are only history.
+func (e *Engine) observe(c *chunk, rows []data.Row, owners []*userstate.User, from int64) error {
+	c.resize(len(rows))
+	c.read, c.counted, c.due = len(rows), c.counted[:0], c.due[:0]
+	for i, u := range owners {
+		c.entries[i] = entry{user: u}
+		if u != nil {
+			c.counted = append(c.counted, int32(i))
+		}
 	}
-	var closed []*data.Session
-	code, known := e.model.Vocabulary.Code(r)
-	session, at, folded := u.Sessions.Add(r, code, e.model.Settings.Sessions, func(s *data.Session) { closed = append(closed, s) })
+	return history.ByUser(owners, func(u *userstate.User, own []int32) error {
+		for i := range history.Ahead(own, rows, func(i int32) { prefetch.Value(&c.rows[i]); prefetch.Value(&c.entries[i]) }) {
+			c.rows[i] = evidence.Row{Row: rows[i], Scored: rows[i].Time >= from}
+			e.file(u, &c.rows[i], &c.entries[i])
+		}
+		for i, part := range e.model.Parts {
+			if err := part.Observe(u.State(part.Kind), c.of(i), own); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// file puts a row in its logon session.
+func (e *Engine) file(u *userstate.User, row *evidence.Row, entry *entry) {
+	code, known := e.model.Vocabulary.Code(&row.Row)
+	session, at, folded := u.Sessions.Add(&row.Row, code, e.model.Settings.Sessions, func(s *data.Session) { row.Closed = append(row.Closed, s) })
+	row.Unknown, row.Session, row.Context = !known, session, data.Context{Codes: session.Codes, At: at} // as they are now: later rows add to them
+	entry.session, entry.folded = session.Start, folded
 	u.Rows++
-	row.filed = filed{
-		Record: scorefile.Record{
-			Source: r.Source, ID: r.ID, Time: r.Time, User: r.User, PC: r.PC, Activity: r.Activity,
-			Session: session.Start,
-		},
-		activity: activity{session, at}, user: u, folded: folded, unknown: !known, codes: session.Codes, closed: closed,
-	}
-	if d := e.model.Detector; d != nil {
-		u.Habits.Observe(d.Company, r, &row.habits)
-	}
-	if l := e.model.Likeness; l != nil {
-		row.err = l.Observe(&u.Likeness, expected, scored, &row.likeness)
-	}
 }
 
-// compare counts an observed row into the crowd. It takes all users' rows in their order.
-func (e *Engine) compare(c *crowd.Crowd, row *entry) {
-	if d := e.model.Detector; d != nil {
-		row.user.Habits.Compare(d.Company, c, row.User, &row.habits)
-		row.notice = row.habits.Notice
+// compare counts observed rows into the crowd. It takes all users' rows in their order.
+func (e *Engine) compare(company *crowd.Crowd, c *chunk) {
+	for i, part := range e.model.Parts {
+		if comparer, is := part.Part.(evidence.Comparer); is {
+			comparer.Compare(company, c.of(i), c.counted)
+		}
 	}
 }
 
 // Recount brings a stored user and crowd up to date with a row that was scored before.
-func (e *Engine) Recount(c *crowd.Crowd, u *userstate.User, stored *userstate.Entry) {
-	var row entry
-	e.observe(u, &stored.Row, false, &row)
-	e.compare(c, &row)
-	u.Recent.Remember(&stored.Row, &stored.Verdict)
-	if v := &stored.Verdict; v.Scored() {
-		row.Score, row.Alert, row.Reasons = v.Score, v.Alert, v.Reasons
-		u.Cases.Add(e.rules, &row.Record)
+func (e *Engine) Recount(company *crowd.Crowd, u *userstate.User, stored *userstate.Entry) error {
+	c := e.newChunk()
+	if err := e.observe(c, []data.Row{stored.Row}, []*userstate.User{u}, math.MaxInt64); err != nil {
+		return err
 	}
+	e.compare(company, c)
+	u.Recent.Remember(&stored.Row, &stored.Result)
+	if stored.Result.Scored() {
+		u.Cases.Add(e.rules, new((&Answer{Result: stored.Result, Why: stored.Why}).Record(&stored.Row)))
+	}
+	return nil
 }
 
-// verdict is what is remembered of a scored row.
-func (e *Engine) verdict(row *entry) userstate.Verdict {
-	return userstate.Verdict{Score: row.Score, Surprise: row.Surprise, Session: row.Session, Note: userstate.Note{
-		Model: e.Version(), Alert: row.Alert, Late: row.late, Expected: row.Expected, Reasons: row.Reasons,
+// result is what is remembered of a scored row.
+func (e *Engine) result(r *scorefile.Record, late bool) userstate.Result {
+	return userstate.Result{Score: r.Score, Surprise: r.Surprise, Session: r.Session, Note: userstate.Note{
+		Model: e.Version(), Alert: r.Alert, Late: late, Expected: r.Expected, Reasons: r.Reasons,
 	}}
 }

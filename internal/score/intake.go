@@ -1,12 +1,12 @@
 package score
 
 import (
+	"cmp"
 	"context"
-	"slices"
+	"math"
 
 	"lan/data"
-	"lan/internal/habit"
-	"lan/internal/prefetch"
+	"lan/internal/evidence/history"
 	"lan/internal/store/userstate"
 )
 
@@ -18,6 +18,7 @@ type intake struct {
 
 	users userstate.Users
 	met   map[string]*metUser
+	read  int
 }
 
 type metUser struct {
@@ -37,11 +38,13 @@ func newIntake(e *Engine, o Options, totals *Totals) *intake {
 	return in
 }
 
-func (in *intake) run(ctx context.Context, rows Rows, free <-chan *chunk, out chan<- *chunk) error {
-	return habit.InBatchesOf(ctx, rows, in.chunkRows, func(rows []data.Row) error {
+func (in *intake) run(ctx context.Context, rows history.Rows, free <-chan *chunk, out chan<- *chunk) error {
+	return history.InBatchesOf(ctx, rows, in.chunkRows, func(rows []data.Row) error {
 		select {
 		case c := <-free:
-			in.fill(c, rows)
+			if err := in.fill(c, rows); err != nil {
+				return err
+			}
 			out <- c
 			return nil
 		case <-ctx.Done():
@@ -55,35 +58,20 @@ func (in *intake) chunkRows() int {
 	switch {
 	case in.ChunkRows > 0:
 		return in.ChunkRows
-	case in.predictor != nil: // which shares the work on common prefixes
+	case in.informant != nil: // which shares the work on common prefixes
 		return min(max(64*len(in.met), 1<<14), 1<<16)
 	}
 	return min(max(32*len(in.met), 1<<13), 1<<15)
 }
 
-func (in *intake) fill(c *chunk, rows []data.Row) {
-	c.entries = slices.Grow(c.entries[:0], len(rows))[:len(rows)]
+func (in *intake) fill(c *chunk, rows []data.Row) error {
 	owners, late := in.admit(rows)
-	for i, u := range owners {
-		if u == nil {
-			c.entries[i].user = nil
-		}
+	err := in.observe(c, rows, owners, cmp.Or(in.From, math.MinInt64))
+	for i := range rows {
+		c.entries[i].number, c.entries[i].late = in.read+i, late[i]
 	}
-	habit.ByUser(owners, func(u *userstate.User, own []int32) {
-		for i := range habit.Ahead(own, rows, func(i int32) { c.entries[i].fetch(in.warms(rows[i].Time)) }) {
-			row := &c.entries[i]
-			in.observe(u, &rows[i], !in.warms(rows[i].Time), row)
-			row.late = late[i]
-		}
-	})
-}
-
-// fetch prefetches what observing will write.
-func (row *entry) fetch(warm bool) {
-	if prefetch.Value(&row.filed); !warm {
-		prefetch.Value(&row.likeness)
-	}
-	prefetch.Value(&row.habits)
+	in.read += len(rows)
+	return err
 }
 
 // standing finds the row's user, and what their state made of the row when the run began.

@@ -2,95 +2,80 @@ package score
 
 import (
 	"fmt"
-	"math"
+	"slices"
 
-	"lan/internal/detector"
-	"lan/internal/evidence/likeness"
-	"lan/internal/habit"
-	"lan/torch"
+	"lan/internal/evidence"
+	"lan/internal/evidence/history"
+	"lan/internal/evidence/learn"
+	"lan/internal/evidence/reason"
 )
 
-// judge scores counted rows, on one goroutine at a time.
+const judgeRows = 512 // at a time, so that they stay in the cache
+
+// judge fills in the score of each row that is due, and each alert's reasons.
+func (e *Engine) judge(c *chunk) error {
+	if e.informant != nil { // its part comes first
+		if err := e.informant.Inform(c.of(0), c.due); err != nil {
+			return err
+		}
+	}
+	pieces := slices.Collect(slices.Chunk(c.due, judgeRows))
+	return history.Each(len(e.judges), len(pieces), func(worker, i int) error { return e.judges[worker].score(c, pieces[i]) })
+}
+
+// judge is one goroutine's scorers, one for each part.
 type judge struct {
 	*Engine
-
-	// Each is nil if the model lacks that part.
-	habits   *detector.Scorer
-	likeness *likeness.Scorer
+	scorers []evidence.Scorer
 }
 
-func (j *judge) open(rt *torch.Runtime) (err error) {
-	if j.model.Detector != nil {
-		j.habits, err = detector.NewScorer(rt, j.model.Detector)
-	}
-	if err == nil && j.model.Likeness != nil {
-		j.likeness, err = likeness.NewScorer(rt, j.model.Likeness)
-	}
-	return err
-}
-
-func (j *judge) close() {
-	if j.habits != nil {
-		j.habits.Close()
-	}
-	if j.likeness != nil {
-		j.likeness.Close()
-	}
-}
-
-// judge fills in each row's score, and each alert's reasons.
-func (j *judge) judge(rows []*entry) (err error) {
-	surprises := make([]float32, len(rows))
-	for i, row := range rows {
-		if row.err != nil {
-			return row.err
-		}
-		if surprises[i] = row.likeness.Surprise; j.predictor != nil {
-			surprises[i] = row.predicted.Surprise
-		}
-	}
-	own, others := surprises, []float32(nil)
-	if j.habits != nil {
-		if own, err = j.habits.Score(len(rows), func(i int) *habit.Observation { return &rows[i].habits }, surprises); err != nil {
+func (j *judge) score(c *chunk, rows []int32) error {
+	parts := len(j.scorers)
+	votes := make([]float32, len(rows)*parts) // by row, and then by part
+	for part, scorer := range j.scorers {
+		scores, err := scorer.Score(c.of(part), rows)
+		if err != nil {
 			return err
 		}
-	}
-	if j.likeness != nil {
-		if others, err = j.likeness.Score(len(rows), func(i int) *likeness.Observation { return &rows[i].likeness }); err != nil {
-			return err
+		for k, score := range scores {
+			votes[k*parts+part] = score
 		}
 	}
-	var alerts []alert
-	for i, row := range rows {
-		lead := math.Inf(-1) // of likeness's evidence over that of habits
-		row.Score = own[i]
-		switch {
-		case others == nil || row.habits.Together: // what everybody takes up is nobody's takeover
-		case j.habits == nil:
-			row.Score, lead = others[i], math.Inf(1)
-		default:
-			other := tempered(others[i]) + j.takeoverOdds
-			lead = float64(other - own[i])
-			row.Score = max(own[i], other) + float32(math.Log1p(math.Exp(-math.Abs(lead)))) // ln(eᵃ + eᵇ): one threat or the other
-		}
-		row.Surprise, row.Alert = surprises[i], row.Score > j.threshold
-		if sum := float64(row.Score) + float64(row.Surprise); math.IsNaN(sum) || math.IsInf(sum, 0) {
+	var alerts []int32
+	var alertVotes [][]float32
+	for k, i := range rows {
+		row, entry, own := &c.rows[i], &c.entries[i], votes[k*parts:][:parts]
+		entry.score = j.formula.Join(own)
+		entry.alert = entry.score > j.threshold
+		if !learn.Finite(entry.score) || !learn.Finite(row.Surprise) {
 			return fmt.Errorf("row %q of %q has score %v and surprise %v: the model is broken, so train it again",
-				row.ID, row.Source, row.Score, row.Surprise)
+				row.ID, row.Source, entry.score, row.Surprise)
 		}
-		if row.Alert {
-			alerts = append(alerts, alert{entry: row, takeover: 1 / (1 + math.Exp(-lead))})
+		if entry.alert {
+			alerts, alertVotes = append(alerts, i), append(alertVotes, own)
 		}
 	}
-	return j.explain(alerts)
+	if len(alerts) == 0 {
+		return nil
+	}
+	return j.explain(c, alerts, alertVotes)
 }
 
-// tempered flattens a log likelihood ratio beyond what rehearsals can vouch for.
-// The judge is linear, and would otherwise outvote every label on a row that is new in many ways at once.
-func tempered(ratio float32) float32 {
-	const vouched = 5
-	if ratio <= vouched {
-		return ratio
+func (j *judge) explain(c *chunk, alerts []int32, votes [][]float32) error {
+	said := make([][]evidence.Explanation, len(alerts))
+	for part, scorer := range j.scorers {
+		explanations, err := scorer.Explain(c.of(part), alerts)
+		if err != nil {
+			return err
+		}
+		for k, e := range explanations {
+			said[k] = append(said[k], e)
+		}
 	}
-	return vouched + float32(math.Log1p(float64(ratio-vouched)))
+	for k, i := range alerts {
+		entry := &c.entries[i]
+		entry.why, entry.expected = evidence.Explain(&c.rows[i], said[k], votes[k], entry.score)
+		entry.reasons = reason.Texts(entry.why)
+	}
+	return nil
 }

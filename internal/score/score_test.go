@@ -15,19 +15,19 @@ import (
 
 	"lan/data"
 	"lan/internal/evidence/crowd"
+	"lan/internal/evidence/history"
 	"lan/internal/score"
 	"lan/internal/settings"
+	"lan/internal/store/modelfile"
 	"lan/internal/store/scorefile"
 	"lan/internal/store/userstate"
 	"lan/internal/train"
 	"lan/torch"
 )
 
-var writeFixture = flag.Bool("write-fixture", false, "train the fixture again, and record its scores")
+var writeFixture = flag.Bool("write-fixture", false, "train the fixture of the present version again, and record its scores")
 
 const (
-	fixture, fixtureScores = "testdata/v2.lan", "testdata/v2.scores.json"
-
 	day, users     = 86400, 8
 	split, planted = (12000 + 30) * day, (12000 + 32) * day
 )
@@ -49,12 +49,12 @@ func office() (rows []data.Row) {
 	return rows
 }
 
-func each(rows []data.Row) score.Rows {
+func each(rows []data.Row) history.Rows {
 	return func(_ context.Context, visit func([]data.Row) error) error { return visit(rows) }
 }
 
 func run(t *testing.T, e *score.Engine, rows []data.Row, o score.Options) (records []scorefile.Record) {
-	_, err := e.Run(t.Context(), each(rows), o, func(r *scorefile.Record) error {
+	_, err := e.Run(t.Context(), each(rows), o, func(_ int, r *scorefile.Record) error {
 		records = append(records, *r)
 		return nil
 	})
@@ -62,15 +62,16 @@ func run(t *testing.T, e *score.Engine, rows []data.Row, o score.Options) (recor
 	return records
 }
 
-func engine(t *testing.T) *score.Engine {
+func engine(t *testing.T, version int) *score.Engine {
+	fixture := fmt.Sprintf("testdata/v%d.lan", version)
 	rt, err := torch.Open("cpu", 1)
 	require.NoError(t, err)
 	t.Cleanup(rt.Close)
-	if *writeFixture {
+	if *writeFixture && version == modelfile.Format.Version {
 		m, err := train.Run(t.Context(), rt, train.Job{Rows: each(office()), Until: new(int64(split)), Settings: settings.Default()})
 		require.NoError(t, err)
 		defer m.Close()
-		require.Nil(t, m.Weights)
+		require.Nil(t, m.Paper())
 		require.NoError(t, m.Save(fixture))
 	}
 	e, release, err := score.Open(rt, fixture, score.Tuning{})
@@ -79,9 +80,16 @@ func engine(t *testing.T) *score.Engine {
 	return e
 }
 
-func TestADefaultModelOfVersion2StillGivesItsScores(t *testing.T) {
+func TestADefaultModelOfEachVersionStillGivesItsScores(t *testing.T) {
+	for version := 2; version <= modelfile.Format.Version; version++ {
+		checkScores(t, version)
+	}
+}
+
+func checkScores(t *testing.T, version int) {
+	fixtureScores := fmt.Sprintf("testdata/v%d.scores.json", version)
 	var got, want []float32
-	for _, r := range run(t, engine(t), office(), score.Options{From: split}) {
+	for _, r := range run(t, engine(t, version), office(), score.Options{From: split}) {
 		got = append(got, r.Score)
 		if r.User == "u0" && r.Time/day == planted/day {
 			assert.True(t, r.Alert)
@@ -90,7 +98,7 @@ func TestADefaultModelOfVersion2StillGivesItsScores(t *testing.T) {
 			assert.Greater(t, r.Surprise, float32(4))
 		}
 	}
-	if *writeFixture {
+	if *writeFixture && version == modelfile.Format.Version {
 		text, err := json.Marshal(got)
 		require.NoError(t, err)
 		require.NoError(t, os.WriteFile(fixtureScores, text, 0o666))
@@ -102,7 +110,7 @@ func TestADefaultModelOfVersion2StillGivesItsScores(t *testing.T) {
 }
 
 func TestOneRunManyRunsAndLiveEventsAgree(t *testing.T) {
-	e, rows := engine(t), office()
+	e, rows := engine(t, modelfile.Format.Version), office()
 	want := run(t, e, rows, score.Options{})
 	later := run(t, e, rows, score.Options{From: planted + 12*3600, ChunkRows: 7})
 	assert.Equal(t, want[len(want)-len(later):], later)

@@ -76,7 +76,7 @@ func (e *Event) Counted() bool { return e.Refusal == nil && e.Answer.Counted() }
 
 // Entry is what a journal keeps of a counted event.
 func (e *Event) Entry() userstate.Entry {
-	return userstate.Entry{Row: e.Row, Verdict: e.Answer.Verdict}
+	return userstate.Entry{Row: e.Row, Result: e.Answer.Result, Why: e.Answer.Why}
 }
 
 // Parse reads one event, or refuses it. The event keeps text. It is safe for concurrent use.
@@ -172,8 +172,8 @@ func (e *Event) appendOwnAnswer(dst []byte, line int) []byte {
 	if len(record.Reasons) == 0 {
 		dst = append(dst, `,"reasons":[]`...)
 	}
-	dst = strconv.AppendQuote(append(dst, `,"model":`...), e.Answer.Verdict.Model) // hex digits
-	if e.Answer.Verdict.Late {
+	dst = strconv.AppendQuote(append(dst, `,"model":`...), e.Answer.Result.Model) // hex digits
+	if e.Answer.Result.Late {
 		dst = append(dst, `,"late":true`...)
 	}
 	if e.Answer.Standing == userstate.Seen {

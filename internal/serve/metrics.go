@@ -115,10 +115,10 @@ func (m *Metrics) count(events []*Event, took time.Duration) {
 			m.duplicates.Add(1)
 		default:
 			m.scored.Add(1)
-			if e.Answer.Verdict.Late {
+			if e.Answer.Result.Late {
 				m.late.Add(1)
 			}
-			if e.Answer.Verdict.Alert {
+			if e.Answer.Result.Alert {
 				m.alerts.Add(1)
 			}
 			if e.Answer.Outcome == cases.Opened {

@@ -42,7 +42,7 @@ func (e *Event) alert() *findings.Finding {
 	return &findings.Finding{
 		Kind: findings.Alert, ID: findings.NewID(r.User, r.Source, r.ID, r.Time), User: r.User, First: r.Time, Last: r.Time,
 		Title:   fmt.Sprintf("Unusual %s by %s at %s", r.Activity, r.User, data.FormatTime(r.Time)),
-		Reasons: e.Answer.Verdict.Reasons, Details: e.appendOwnAnswer(nil, 0),
+		Reasons: e.Answer.Result.Reasons, Details: e.appendOwnAnswer(nil, 0),
 	}
 }
 
@@ -78,7 +78,7 @@ func (s *Scorer) Publish(events []*Event) (messages []findings.Message, err erro
 		if !e.Counted() {
 			continue
 		}
-		if e.Answer.Verdict.Alert {
+		if e.Answer.Result.Alert {
 			add(&alerts, e.alert())
 		}
 		if e.Answer.Notice != "" {

@@ -160,13 +160,13 @@ func (s *Scorer) Upkeep(all iter.Seq[userstate.Users]) (reloaded bool) {
 		return reloaded
 	}
 	s.cooled = time.Now()
-	s.live.Cool(s.cooled.Add(-s.config.Idle))
+	warm := s.live.Cool(s.cooled.Add(-s.config.Idle))
 	count := 0
 	for users := range all {
 		count += len(users)
 	}
 	s.config.Metrics.users.Set(float64(count))
-	s.config.Metrics.sessions.Set(float64(s.live.Warm()))
+	s.config.Metrics.sessions.Set(float64(warm))
 	return reloaded
 }
 
@@ -191,13 +191,13 @@ func (s *Scorer) Score(events []*Event) error {
 			s.users, s.rows = append(s.users, e.user), append(s.rows, e.Row)
 		}
 	}
-	steps := s.live.Steps
+	steps := s.live.Steps()
 	s.live.Crowd = s.crowd
 	answers, err := s.live.Score(s.users, s.rows)
 	if err != nil {
 		return err
 	}
-	s.config.Metrics.steps.Add(float64(s.live.Steps - steps))
+	s.config.Metrics.steps.Add(float64(s.live.Steps() - steps))
 	for _, e := range events {
 		if e.Refusal != nil {
 			continue
@@ -205,7 +205,7 @@ func (s *Scorer) Score(events []*Event) error {
 		e.Answer, answers = answers[0], answers[1:]
 		if e.Answer.Standing == userstate.Forgotten {
 			e.Refuse(codeTooOld, "the event is no newer than its user's last %d, so it cannot be told from a repeat; it was not counted", userstate.RecentRows)
-		} else if !e.Answer.Verdict.Scored() {
+		} else if !e.Answer.Result.Scored() {
 			e.Refuse(codeHistory, "lan score has counted this event as history, before its --from date, and gave it no score")
 		}
 	}
@@ -223,7 +223,7 @@ func (s *Scorer) Answered(events []*Event, took time.Duration) {
 		if e.Answer.Notice != "" {
 			s.config.Notify("notice: " + e.Answer.Notice)
 		}
-		if v := &e.Answer.Verdict; e.Counted() {
+		if v := &e.Answer.Result; e.Counted() {
 			if warning := s.live.drift.Add(e.Row.User, e.Row.Source, v.Score, v.Alert, e.Answer.Unknown); warning != "" {
 				s.config.Notify("warning: " + warning)
 			}

@@ -52,7 +52,8 @@ func Default() Settings {
 	}
 }
 
-var parts = []string{"habits", "counts", "neighbours", "graph"}
+// EvidenceChoices are the words that Evidence may list. Each kind of part adds its own as it is registered.
+var EvidenceChoices []string
 
 // Has reports whether the score has one of the parts.
 func (s *Settings) Has(part string) bool {
@@ -67,11 +68,38 @@ func (s *Settings) BFloat16() bool { return s.Precision == "bf16" }
 
 // TrainsLAN reports whether the paper's model is wanted: for the score, or
 // because one of its own settings was changed.
-func (s Settings) TrainsLAN() bool {
+func (s Settings) TrainsLAN() bool { return s != s.withoutLAN() }
+
+// withoutLAN has the default for every setting of the paper's model.
+func (s Settings) withoutLAN() Settings {
 	plain := Default()
 	plain.Sessions, plain.HeldOut, plain.Seed, plain.Deterministic = s.Sessions, s.HeldOut, s.Seed, s.Deterministic
 	plain.Evidence, plain.MailDomain, plain.AlertRate = s.Evidence, s.MailDomain, s.AlertRate
-	return s != plain
+	return plain
+}
+
+// Warning names the settings that train the paper's model, if no score will use it. Otherwise it is empty.
+func (s Settings) Warning() string {
+	if !s.TrainsLAN() || s.ReadsSurprise() {
+		return ""
+	}
+	var flags []string
+	plain := new(s.withoutLAN()).Fields()
+	for i, f := range s.Fields() {
+		if f.String() != plain[i].String() {
+			flags = append(flags, "--"+f.Flag())
+		}
+	}
+	return "warning: because of " + strings.Join(flags, ", ") + ", the paper's model is trained in full, but no score will depend on it. " +
+		"Add --detector paper to score by it, or --surprise to let it into the default detector's score"
+}
+
+// Detector names what scores: "default" or "paper". It is a setting of its own to users, and is stored as Habit.
+func (s *Settings) Detector() string {
+	if s.Habit {
+		return "default"
+	}
+	return "paper"
 }
 
 // Field is one setting, bound to its place in a Settings.
@@ -85,8 +113,8 @@ func (s *Settings) Fields() []Field {
 	const detector, network, graph, training = "Detector", "Network", "Graph", "Training"
 	return []Field{
 		{"mode", detector, "realtime scores from earlier activities; posthoc reads the whole logon session", &s.Mode},
-		{"habit", detector, "score against each user's own past; false is the paper's model", &s.Habit},
-		{"evidence", detector, "the parts of that score: any of " + strings.Join(parts, ", "), &s.Evidence},
+		{"habit", detector, "score against each user's own past; false is the same as --detector paper", &s.Habit},
+		{"evidence", detector, "what the default detector goes by: any of " + strings.Join(EvidenceChoices, ", "), &s.Evidence},
 		{"surprise", detector, "also train the paper's model, and let its surprise into the score", &s.Surprise},
 		{"mail_domain", detector, "the company's mail domain; worked out from the logs if empty", &s.MailDomain},
 		{"alert_rate", detector, "share of rows to alert on; 0 is about 50 alerts a day, and at most 0.01", &s.AlertRate},
@@ -136,8 +164,8 @@ func (s *Settings) Fields() []Field {
 // Check names the first setting that cannot be used.
 func (s *Settings) Check() error {
 	for part := range strings.SplitSeq(s.Evidence, ",") {
-		if !slices.Contains(parts, part) {
-			return fmt.Errorf("evidence has %q, but must list some of %s, separated by commas", part, strings.Join(parts, ", "))
+		if !slices.Contains(EvidenceChoices, part) {
+			return fmt.Errorf("evidence has %q, but must list some of %s, separated by commas", part, strings.Join(EvidenceChoices, ", "))
 		}
 	}
 	if s.Habit && s.ReadsSurprise() && !s.Has("habits") {

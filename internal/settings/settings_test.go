@@ -10,6 +10,8 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
+func init() { EvidenceChoices = []string{"habits", "counts", "neighbours"} } // as package parts would
+
 func load(t *testing.T, text string) (Settings, error) {
 	path, s := filepath.Join(t.TempDir(), "run.yaml"), Default()
 	require.NoError(t, os.WriteFile(path, []byte(text), 0o600))
@@ -39,15 +41,17 @@ func TestAFileMayHaveAByteOrderMarkCRLFAndHyphens(t *testing.T) {
 
 func TestABadFileIsNamedWithItsLineAndCause(t *testing.T) {
 	for text, want := range map[string]string{
-		"k: 3\nkay: 4":            `run.yaml: line 2: there is no setting "kay"`,
-		"\nmu1: 0,5":              `run.yaml: line 2: mu1 is "0,5", but must be a number`,
-		"k: [1, 2]":               `line 1: "k" must be given once`,
-		"k: 1\nk: 2":              `line 2: "k" must be given once`,
-		"k: 3\ngnn: GCN":          `run.yaml: line 2: gnn is "GCN", but must be one of`,
-		"k: 3\n# caf\xe9 au lait": "line 2 is not UTF-8",
-		"":                        "holds no settings",
-		"k = 3":                   "line 1: expected lines of the form",
-		"k: 3\n---\nmu1: 0.3":     "line 2: a second document",
+		"k: 3\nkay: 4":                 `run.yaml: line 2: there is no setting "kay"`,
+		"\nmu1: 0,5":                   `run.yaml: line 2: mu1 is "0,5", but must be a number`,
+		"k: [1, 2]":                    `line 1: "k" must be given once`,
+		"k: 1\nk: 2":                   `line 2: "k" must be given once`,
+		"k: 3\ngnn: GCN":               `run.yaml: line 2: gnn is "GCN", but must be one of`,
+		"k: 3\n# caf\xe9 au lait":      "line 2 is not UTF-8",
+		"":                             "holds no settings",
+		"habit: true\ndetector: paper": "line 2: detector and habit contradict",
+		"detector: lan":                `line 1: detector is "lan", but must be one of`,
+		"k = 3":                        "line 1: expected lines of the form",
+		"k: 3\n---\nmu1: 0.3":          "line 2: a second document",
 	} {
 		_, err := load(t, text)
 		assert.ErrorContains(t, err, want)
@@ -74,4 +78,30 @@ func TestThePapersModelIsTrainedOnlyWhenSomethingAsksForIt(t *testing.T) {
 	s := Default()
 	s.Evidence = "habits,nieghbours"
 	require.ErrorContains(t, s.Check(), `"nieghbours"`)
+}
+
+func TestThePapersDetectorIsTheOldFlagAndIsNotStoredTwice(t *testing.T) {
+	old := Default()
+	old.Habit = false
+	for _, given := range []map[string]string{{"detector": "paper"}, {"Detector": "paper", "habit": "false"}} {
+		s := Default()
+		require.NoError(t, s.SetAll(given))
+		assert.Equal(t, old, s)
+		assert.Equal(t, "paper", s.Detector())
+	}
+	require.ErrorContains(t, new(Default()).SetAll(map[string]string{"detector": "default", "habit": "false"}), "contradict")
+	require.NoError(t, old.SetAll(map[string]string{"detector": "default"}), "a flag may overrule a file")
+	assert.Equal(t, Default(), old)
+}
+
+func TestASettingThatTrainsLANInVainIsNamed(t *testing.T) {
+	warning := func(given map[string]string) string {
+		s := Default()
+		require.NoError(t, s.SetAll(given))
+		return s.Warning()
+	}
+	assert.Regexp(t, `because of --k, --learning-rate, .*--detector paper`, warning(map[string]string{"learning_rate": "0.1", "k": "3", "seed": "2"}))
+	for _, name := range [][2]string{{"detector", "paper"}, {"surprise", "true"}, {"mode", "posthoc"}, {"k", "15"}} {
+		assert.Empty(t, warning(map[string]string{"k": "15", name[0]: name[1]}), name)
+	}
 }

@@ -7,22 +7,33 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode/utf8"
 
 	"go.yaml.in/yaml/v3"
+
+	"lan/internal/settings/allowed"
 )
 
 // String is the field's value as Set reads it.
 func (f Field) String() string { return fmt.Sprint(reflect.ValueOf(f.Value).Elem()) }
 
+// Flag is the field's name on the command line.
+func (f Field) Flag() string { return strings.ReplaceAll(f.Name, "_", "-") }
+
 func canonical(name string) string { return strings.ReplaceAll(strings.ToLower(name), "-", "_") }
 
 // Set changes one setting from its text. Hyphens may stand for underscores.
 func (s *Settings) Set(name, text string) error {
+	if canonical(name) == "detector" {
+		s.Habit = text != "paper"
+		return allowed.OneOf("detector", text, "default", "paper")
+	}
 	for _, f := range s.Fields() {
 		if f.Name != canonical(name) {
 			continue
@@ -49,6 +60,27 @@ func (s *Settings) Set(name, text string) error {
 		return nil
 	}
 	return fmt.Errorf("there is no setting %q; 'lan help train' lists them", name)
+}
+
+// SetAll changes several settings that were given together.
+func (s *Settings) SetAll(given map[string]string) error {
+	for _, name := range slices.Sorted(maps.Keys(given)) {
+		if err := s.Set(name, given[name]); err != nil {
+			return err
+		}
+	}
+	return s.agrees(given)
+}
+
+// agrees refuses settings of which one undid another, as detector and habit can.
+func (s *Settings) agrees(given map[string]string) error {
+	for name, text := range given {
+		again := *s
+		if again.Set(name, text) == nil && again.Habit != s.Habit {
+			return errors.New("detector and habit contradict each other; give detector alone")
+		}
+	}
+	return nil
 }
 
 // Load applies a YAML or JSON file of settings to s.
@@ -79,7 +111,7 @@ func (s *Settings) apply(text []byte) error {
 	if err := decoder.Decode(&second); !errors.Is(err, io.EOF) {
 		return cmp.Or(err, fmt.Errorf("line %d: a second document begins; keep the settings in one", second.Line))
 	}
-	root, lines := document.Content[0], map[string]int{}
+	root, lines, given := document.Content[0], map[string]int{}, map[string]string{}
 	if root.Kind != yaml.MappingNode {
 		return fmt.Errorf("line %d: expected lines of the form 'name: value'", root.Line)
 	}
@@ -88,8 +120,8 @@ func (s *Settings) apply(text []byte) error {
 		if value.Kind != yaml.ScalarNode || lines[canonical(name.Value)] != 0 {
 			return fmt.Errorf("line %d: %q must be given once, with a single value", name.Line, name.Value)
 		}
-		lines[canonical(name.Value)] = name.Line
-		if err := s.Set(name.Value, value.Value); err != nil {
+		lines[canonical(name.Value)], given[name.Value] = name.Line, value.Value
+		if err := cmp.Or(s.Set(name.Value, value.Value), s.agrees(given)); err != nil {
 			return fmt.Errorf("line %d: %w", name.Line, err)
 		}
 	}

@@ -1,31 +1,37 @@
+// Package train learns a model from logs. It surveys the training period, fits each part
+// that the settings ask for, and sets the thresholds for alerts and cases.
 package train
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
-	"os"
+	"math"
+	"strings"
 
 	"golang.org/x/sync/errgroup"
 
 	"lan/data"
 	"lan/internal/cases"
-	"lan/internal/detector"
-	"lan/internal/evidence/likeness"
-	"lan/internal/predict"
+	"lan/internal/cases/calibration"
+	"lan/internal/evidence"
+	"lan/internal/evidence/history"
+	"lan/internal/evidence/parts"
+	"lan/internal/score"
 	"lan/internal/settings"
 	"lan/internal/store/modelfile"
-	"lan/internal/text/progress"
+	"lan/internal/store/scorefile"
 	"lan/torch"
 )
 
 // Job is a whole training run.
 type Job struct {
-	Options
-	Rows     func(context.Context, func([]data.Row) error) error // in time order, any number of times at once
-	Answers  *data.Answers                                       // nil trains without labels
-	Verdicts *cases.Verdicts                                     // more labels, or nil
-	Until    *int64                                              // exclusive; nil trains on every row
+	evidence.Options
+	Rows     history.Rows    // any number of times at once
+	Answers  *data.Answers   // nil trains without labels
+	Verdicts *cases.Verdicts // more labels, or nil
+	Until    *int64          // exclusive; nil trains on every row
 	Settings settings.Settings
 }
 
@@ -34,165 +40,119 @@ func Run(ctx context.Context, rt *torch.Runtime, j Job) (*modelfile.Model, error
 	if err := j.Settings.Check(); err != nil {
 		return nil, err
 	}
-	if _, err := os.Stat(j.Checkpoint); err == nil && j.Resume && !j.Settings.TrainsLAN() {
-		j.Settings.Surprise = true // only the paper's model leaves checkpoints, and it once was the default
-	}
-	p, abnormal, err := readPeriod(ctx, j)
+	p, err := j.survey(ctx)
 	if err != nil {
 		return nil, err
 	}
-	m := &modelfile.Model{Vocabulary: p.Vocabulary}
-	if j.Settings.TrainsLAN() {
-		m, err = p.fitLAN(ctx, rt, j)
-	} else if j.OnEpoch != nil {
-		err = j.OnEpoch(nil)
-	}
-	if err != nil {
+	if err := j.account(p); err != nil {
 		return nil, err
 	}
-	m.Settings = j.Settings
-	m.Training.From, m.Training.To, m.Training.HeldOutFrom = data.FormatTime(p.first), data.FormatTime(p.last), data.FormatTime(p.heldOutFrom)
-	m.Training.Users, m.Training.Rows, m.Training.Abnormal = p.people, p.rows, abnormal
-	if err = p.fitEvidence(ctx, rt, j, m); err == nil {
-		err = calibrate(ctx, rt, j, p, m)
+	m := &modelfile.Model{Basis: p.Basis, Training: modelfile.Training{
+		From: data.FormatTime(p.first), To: data.FormatTime(p.last), HeldOutFrom: data.FormatTime(p.HeldOutFrom),
+		Users: p.users, Rows: p.Rows, Abnormal: p.abnormal,
+	}}
+	m.Parts, err = fit(ctx, rt, &p.Period)
+	if err == nil {
+		err = calibrate(ctx, rt, &p.Period, m)
 	}
 	if err != nil {
 		m.Close()
 		return nil, err
 	}
-	if m.Likeness != nil {
-		m.Likeness.Settle()
+	for _, part := range m.Parts {
+		if settler, is := part.Part.(evidence.Settler); is {
+			settler.Settle()
+		}
 	}
 	return m, nil
 }
 
-// readPeriod also counts the abnormal rows.
-func readPeriod(ctx context.Context, j Job) (p *period, abnormal int, err error) {
-	p = new(period)
-	if err := p.survey(ctx, j); err != nil {
-		return nil, 0, err
-	}
-	for _, label := range p.abnormal {
-		if label {
-			abnormal++
-		}
-	}
-	if j.Answers != nil {
-		summary := j.Answers.Summary()
-		if err := summary.Err(); err != nil {
-			return nil, 0, err
-		}
-		j.say("%s", summary)
-		if abnormal == 0 {
-			return nil, 0, fmt.Errorf("none of the answers match a row of the training period, which ends at %s; give a later --until, or train without --answers", data.FormatTime(p.last))
-		}
-	}
-	if j.Verdicts != nil {
-		summary, err := j.Verdicts.Summary()
+// fit takes the paper's model first, since others may read its surprise. The rest go side by side,
+// so that each has work for the cores while another is in a serial step. After an error it returns what is to be closed.
+func fit(ctx context.Context, rt *torch.Runtime, p *evidence.Period) (fitted evidence.Parts, err error) {
+	kinds := parts.Wanted(p.Settings)
+	if kinds[0].Informs != nil {
+		part, err := kinds[0].Fit(ctx, rt, p)
 		if err != nil {
-			return nil, 0, err
+			return nil, err
 		}
-		j.say("%s", summary)
+		fitted, kinds = evidence.Parts{{Kind: kinds[0], Part: part}}, kinds[1:]
 	}
-	j.say("training period %s to %s: %d rows (%d abnormal) of %d users", data.FormatTime(p.first), data.FormatTime(p.last), p.rows, abnormal, p.people)
-	return p, abnormal, nil
-}
-
-// fitLAN trains the paper's model.
-func (p *period) fitLAN(ctx context.Context, rt *torch.Runtime, j Job) (*modelfile.Model, error) {
-	if err := p.sessionise(ctx, j); err != nil {
-		return nil, err
+	results, logs, failures := make([]evidence.Part, len(kinds)), make([]strings.Builder, len(kinds)), make([]error, len(kinds))
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(rt.Threads())
+	for i, kind := range kinds {
+		own := *p
+		if i == 0 {
+			own.Each = metered(p, "learning "+kind.Name)
+		} else {
+			own.Log = &logs[i] // the log is for one of them at a time
+		}
+		group.Go(func() error {
+			results[i], failures[i] = kind.Fit(ctx, rt, &own)
+			if errors.Is(failures[i], evidence.ErrTooLittle) {
+				return nil
+			}
+			return failures[i]
+		})
 	}
-	j.say("they fold into %d activities in %d logon sessions", len(p.Train.Codes)+len(p.HeldOut.Codes), p.Train.Len()+p.HeldOut.Len())
-	if p.Train.Len() == 0 {
-		return nil, fmt.Errorf("no logon session ends before %s, where the held-out rows begin; training needs logs of a longer period", data.FormatTime(p.heldOutFrom))
+	err = group.Wait()
+	var names []string
+	for i, kind := range kinds {
+		if failures[i] == nil {
+			fitted, names = append(fitted, evidence.Fitted{Kind: kind, Part: results[i]}), append(names, kind.Name)
+		}
 	}
-	return Fit(ctx, rt, p.Dataset, j.Settings, j.Options)
+	for i := 0; i < len(kinds) && err == nil; i++ {
+		switch {
+		case failures[i] != nil && names == nil:
+			err = fmt.Errorf("%w; train on more, or add habits to --evidence", failures[i])
+		case failures[i] != nil:
+			p.Say("%s: %v, so rows are scored by %s alone", kinds[i].Name, failures[i], strings.Join(names, " and "))
+		case logs[i].Len() > 0:
+			p.Say("%s", strings.TrimSpace(logs[i].String()))
+		}
+	}
+	return fitted, err
 }
 
 // metered passes the training period's rows, and shows how far it has come.
-func (p *period) metered(j Job, doing string) func(context.Context, func([]data.Row) error) error {
+func metered(p *evidence.Period, doing string) history.Rows {
 	return func(ctx context.Context, use func([]data.Row) error) error {
-		meter := progress.Start(j.log(), doing, p.rows, "rows")
+		meter := p.Meter(doing, p.Rows, "rows")
 		defer meter.Close()
-		return j.each(ctx, func(rows []data.Row) error {
+		return p.Each(ctx, func(rows []data.Row) error {
 			defer meter.Add(len(rows))
 			return use(rows)
 		})
 	}
 }
 
-func (p *period) fitHabits(ctx context.Context, rt *torch.Runtime, j Job, m *modelfile.Model) (err error) {
-	t := detector.Training{
-		Each: p.metered(j, "reading habits"), Abnormal: p.abnormal, Verdict: j.Verdicts.Label,
-		WithoutSurprise: !j.Settings.ReadsSurprise(), MailDomain: j.Settings.MailDomain, Seed: j.Settings.Seed, Log: j.log(),
-	}
-	if !t.WithoutSurprise {
-		t.SeenByLAN = func(name string) bool { return p.users[name].seenByLAN }
-		if t.Surprise, err = p.rowSurprises(ctx, rt, j, m); err != nil {
-			return err
-		}
-	}
-	m.Detector, err = detector.Fit(ctx, rt, t)
-	return err
-}
-
-// fitEvidence fits habits and likeness side by side, so that each has work for the cores while the other is in a serial step.
-func (p *period) fitEvidence(ctx context.Context, rt *torch.Runtime, j Job, m *modelfile.Model) error {
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(rt.Threads())
-	parts := likeness.Parts{Counts: j.Settings.Has("counts"), Neighbours: j.Settings.Has("neighbours"), Graph: j.Settings.Has("graph")}
-	t := likeness.Training{Each: p.metered(j, "reading each user's days"), Rows: p.rows, Abnormal: p.abnormal, Parts: parts, Seed: j.Settings.Seed}
-	if j.Settings.Has("habits") {
-		t.Each = j.each // the log is for one of them at a time
-		group.Go(func() error { return p.fitHabits(ctx, rt, j, m) })
-	}
-	if parts == (likeness.Parts{}) {
-		return group.Wait()
-	}
-	group.Go(func() (err error) {
-		m.Likeness, err = likeness.Fit(ctx, rt, t)
+// calibrate scores the training period as lan score would, and sets the
+// thresholds for alerts and cases from that.
+func calibrate(ctx context.Context, rt *torch.Runtime, p *evidence.Period, m *modelfile.Model) error {
+	m.Cases = new(cases.Policy) // which opens no case
+	engine, err := score.NewEngine(rt, m, math.SmallestNonzeroFloat64)
+	if err != nil {
 		return err
+	}
+	defer engine.Close()
+	alerts, days := calibration.NewSurvey(p.HeldOutFrom), new(cases.Survey)
+	_, err = engine.Run(ctx, metered(p, "calibrating"), score.Options{}, func(number int, r *scorefile.Record) error {
+		row := calibration.Row{User: r.User, Source: r.Source, Time: r.Time, Score: r.Score, Abnormal: p.Label(number) >= evidence.Doubtful}
+		alerts.Add(row)
+		days.Add(row)
+		return nil
 	})
-	switch err := group.Wait(); {
-	case err != nil:
+	if err != nil {
 		return err
-	case m.Likeness != nil:
-		j.say("likeness: learned from %d rows of rehearsed takeovers", m.Likeness.Borrowed)
-	case m.Detector == nil:
-		return errors.New("there are too few users and days to rehearse takeovers with; train on more, or add habits to --evidence")
-	default:
-		j.say("likeness: there are too few users and days to rehearse takeovers with, so rows are scored by habits alone")
 	}
+	var notes []string
+	m.Calibration, notes = alerts.Result()
+	for _, note := range notes {
+		p.Say("%s", note)
+	}
+	m.Settings.AlertRate = cmp.Or(m.Settings.AlertRate, m.Calibration.WorkableRate())
+	m.Cases = days.Policy()
 	return nil
-}
-
-// rowSurprises gives each row its activity's surprise, wherever that will be
-// used: in the held-out sessions, and in those that may teach the head.
-func (p *period) rowSurprises(ctx context.Context, rt *torch.Runtime, j Job, m *modelfile.Model) ([]float32, error) {
-	predictor, err := predict.New(rt, m)
-	if err != nil {
-		return nil, err
-	}
-	defer predictor.Close()
-	meter := progress.Start(j.log(), "scoring the training period", len(p.Train.Codes)+len(p.HeldOut.Codes), "activities")
-	defer meter.Close()
-	trained, err := predictor.Surprises(ctx, &p.Train, func(session int) bool { return !p.labelled[session] }, meter.Add)
-	if err != nil {
-		return nil, err
-	}
-	heldOut, err := predictor.Surprises(ctx, &p.HeldOut, func(int) bool { return true }, meter.Add)
-	if err != nil {
-		return nil, err
-	}
-	surprises := make([]float32, p.rows)
-	for row, activity := range p.activity {
-		if activity >= 0 {
-			surprises[row] = trained[activity]
-		} else {
-			surprises[row] = heldOut[^activity]
-		}
-	}
-	p.activity = nil
-	return surprises, nil
 }

@@ -52,7 +52,8 @@ VARIANTS = {
     "neighbours": Variant("Neighbours alone", "--evidence=neighbours"),
     "habits": Variant("Habits alone", "--evidence=habits"),
     "graph": Variant("With the graph", "--evidence=habits,counts,neighbours,graph"),
-    "paper": Variant("The paper's model", "--habit=false"),
+    "paper": Variant("The paper's model", "--detector=paper"),
+    "paper-labels": Variant("The paper's model, with labels", "--detector=paper", labels=True),
 }
 TITLES = {name: variant.title for name, variant in VARIANTS.items()} | naive_bayes.FORMS
 COLUMNS = ["AUC", "Average precision", "Days caught at 1.3%", "Alert rate / stated"]

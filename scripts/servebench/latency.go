@@ -40,8 +40,8 @@ func measureLatency(ctx context.Context) (err error) {
 	}
 	defer m.Close()
 	poolSize := 0
-	if m.Pool != nil {
-		poolSize = m.Pool.Index.Len()
+	if lan := m.Paper(); lan != nil && lan.Pool != nil {
+		poolSize = lan.Pool.Index.Len()
 	}
 	fmt.Printf("model %s: width %d, a pool of %d vectors\n", m.Version, m.Settings.Width, poolSize)
 	read, err := data.ReadOptions{}.Prepare()

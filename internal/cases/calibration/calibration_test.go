@@ -59,11 +59,11 @@ func TestTheThresholdGivesTheAlertRate(t *testing.T) {
 func TestRarityIsMinusTheLogOfTheShareAndGoesOnPastTheTop(t *testing.T) {
 	c := NewCurve(draw(100_000, func(r *rand.Rand) float64 { return 3*r.ExpFloat64() - 5 }))
 	for _, nats := range []float64{0.5, 3, 6, 9, 14} {
-		assert.InEpsilon(t, nats, c.Rarity(float32(3*nats-5)), 0.1)
+		assert.InEpsilon(t, nats, c.Rarity()(float32(3*nats-5)), 0.1)
 	}
-	assert.Zero(t, c.Rarity(-6))
-	assert.Zero(t, NewCurve(slices.Repeat([]float32{2}, 500)).Rarity(2), "what every row scores is not rare")
-	assert.Zero(t, Curve{}.Rarity(2))
+	assert.Zero(t, c.Rarity()(-6))
+	assert.Zero(t, NewCurve(slices.Repeat([]float32{2}, 500)).Rarity()(2), "what every row scores is not rare")
+	assert.Zero(t, Curve{}.Rarity()(2))
 }
 
 func TestTiesNeverBreakThePromise(t *testing.T) {

@@ -9,6 +9,8 @@ import (
 	"math"
 	"slices"
 	"sort"
+
+	"lan/internal/evidence/learn"
 )
 
 // Curve is a distribution of scores, thinned so that it stays exact at the top.
@@ -22,7 +24,7 @@ type Curve struct {
 func NewCurve(scores []float32) Curve {
 	counts := map[float32]int{}
 	for _, score := range scores {
-		if finite(score) {
+		if learn.Finite(score) {
 			counts[score]++
 		}
 	}
@@ -41,8 +43,6 @@ func curveOf(counts map[float32]int) (c Curve) {
 	}
 	return c
 }
-
-func finite(x float32) bool { return x >= -math.MaxFloat32 && x <= math.MaxFloat32 }
 
 // Check refuses a stored curve that is out of order.
 func (c Curve) Check() error {
@@ -78,31 +78,33 @@ func (c Curve) Threshold(rate float64) float32 {
 // rarity goes on at the slope that it had over the tailSpan times as many below.
 const tailRank, tailSpan = 10, 50
 
-// Rarity is −ln of the share of rows that scored at least as high.
-func (c Curve) Rarity(score float32) float64 {
+// Rarity gives a function for −ln of the share of rows that scored at least as high.
+func (c Curve) Rarity() func(score float32) float64 {
 	if len(c.Ranks) == 0 {
-		return 0
+		return func(float32) float64 { return 0 }
 	}
-	at := func(i int) float64 { return math.Log(float64(c.Rows) / float64(c.Ranks[i]+1)) }
+	knot := func(i int) learn.Knot {
+		return learn.Knot{Value: c.Scores[i], Nats: float32(math.Log(float64(c.Rows) / float64(c.Ranks[i]+1)))}
+	}
 	last := len(c.Ranks) - 1
-	tail := min(tailRank, last/4)
-	tail = c.lastOf(c.Scores[tail])
-	if score > c.Scores[tail] {
-		low, slope := min(sort.SearchInts(c.Ranks, tailSpan*(c.Ranks[tail]+1)), (tail+last+1)/2), 1.0
-		if low = c.lastOf(c.Scores[low]); low > tail {
-			slope = (at(tail) - at(low)) / float64(c.Scores[tail]-c.Scores[low])
+	top := c.lastOf(min(tailRank, last/4))
+	low, slope := c.lastOf(min(sort.SearchInts(c.Ranks, tailSpan*(c.Ranks[top]+1)), (top+last+1)/2)), float32(1)
+	if low > top {
+		slope = (knot(top).Nats - knot(low).Nats) / (c.Scores[top] - c.Scores[low])
+	}
+	var tail learn.Tail
+	for i := last; i >= top; i-- {
+		tail = append(tail, knot(i))
+	}
+	return func(score float32) float64 {
+		if score <= tail[0].Value {
+			return 0
 		}
-		return at(tail) + slope*float64(score-c.Scores[tail])
+		return float64(tail.Nats(score, slope))
 	}
-	i := c.lastOf(score)
-	if i == last {
-		return 0
-	}
-	share := float64(c.Scores[i]-score) / float64(c.Scores[i]-c.Scores[i+1])
-	return at(i) + share*(at(i+1)-at(i))
 }
 
-// lastOf finds the last knot that is at least the score, so that ties count in full.
-func (c Curve) lastOf(score float32) int {
-	return sort.Search(len(c.Scores), func(i int) bool { return c.Scores[i] < score }) - 1
+// lastOf finds the last knot that ties with the given one, so that ties count in full.
+func (c Curve) lastOf(knot int) int {
+	return sort.Search(len(c.Scores), func(i int) bool { return c.Scores[i] < c.Scores[knot] }) - 1
 }

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 
+	"lan/internal/evidence/learn"
 	"lan/internal/text/safetext"
 )
 
@@ -110,7 +111,7 @@ func NewSurvey(heldOutFrom int64) *Survey { return &Survey{heldOutFrom: heldOutF
 
 // Add takes a row. A row known to be abnormal is left out, since the stated rate is that of false alerts.
 func (s *Survey) Add(r Row) {
-	if r.Abnormal || !finite(r.Score) {
+	if r.Abnormal || !learn.Finite(r.Score) {
 		return
 	}
 	s.whole.add(r)

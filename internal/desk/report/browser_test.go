@@ -265,7 +265,7 @@ func TestAnAnalystMarksCasesAndSavesTheVerdicts(t *testing.T) {
 		Rows: []cases.RowID{{Source: "http", ID: "4-7-20"}, {Source: "device", ID: "4-7-22"}},
 	}, {
 		Case: "C0", User: "bob", First: bob.First, Last: bob.Last, Verdict: cases.Harmless,
-		Causes: bob.Causes[1:], Rows: []cases.RowID{{Source: "http", ID: "1-1-30"}},
+		Causes: bob.Silenceable()[1:], Rows: []cases.RowID{{Source: "http", ID: "1-1-30"}},
 	}}
 	o.Verdicts = b.save()
 	require.Equal(t, want, o.Verdicts)

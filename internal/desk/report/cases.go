@@ -50,7 +50,7 @@ func newDocket(all []cases.Case) *docket {
 		*e = caseEntry{
 			ID: show(c.ID), First: int64(c.First), Last: int64(c.Last), Opened: int64(c.Opened), Risk: c.Risk, Alerts: c.Alerts,
 			Reasons: showAll(c.Reasons), Causes: showAll(c.Causes), Rows: make([]caseRow, len(c.Rows)),
-			Draft: cases.Verdict{Case: c.ID, User: c.User, First: c.First, Last: c.Last, Causes: c.Causes},
+			Draft: cases.Verdict{Case: c.ID, User: c.User, First: c.First, Last: c.Last, Causes: c.Silenceable()},
 		}
 		for j, r := range c.Rows {
 			record := scorefile.Record{

@@ -90,7 +90,8 @@ func logsOf(records []scorefile.Record) func(context.Context, func([]data.Row) e
 func withCases(o Options, records []scorefile.Record) Options {
 	for i, user := range []string{"bob", markupUser} {
 		c := cases.Case{
-			ID: fmt.Sprint("C", i), User: user, Risk: float64(4 + i), Causes: []string{cases.Cause(reason), "a new \u202esite"},
+			ID: fmt.Sprint("C", i), User: user, Risk: float64(4 + i), Causes: []string{"N USB connects today", "a new \u202esite"},
+			Codes:   []cases.Cause{{Code: "unknown.type", Subject: "\u202esite", Words: "a new \u202esite"}},
 			Reasons: []string{reason + strings.Repeat(", and on and on", 20), "a new site"},
 		}
 		for _, r := range records {

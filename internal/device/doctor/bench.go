@@ -5,14 +5,15 @@ import (
 	"fmt"
 	"time"
 
+	"lan/internal/evidence"
+	"lan/internal/evidence/paper"
 	"lan/internal/settings"
-	"lan/internal/train"
 	"lan/torch"
 )
 
 // Bench is generated work, the same for every device.
 type Bench struct {
-	dataset train.Dataset
+	dataset paper.Dataset
 	company company
 }
 
@@ -66,7 +67,7 @@ func (b *Bench) detector(ctx context.Context, rt *torch.Runtime) Rates {
 func (b *Bench) paper(ctx context.Context, rt *torch.Runtime, s settings.Settings) Rates {
 	r := Rates{Job: fmt.Sprintf("paper's, batch %d, %s", s.Batch, s.Precision)}
 	s.Epochs = 1
-	m, err := train.Fit(ctx, rt, train.Dataset{Vocabulary: b.dataset.Vocabulary, Train: b.dataset.Train}, s, train.Options{})
+	m, err := paper.Train(ctx, rt, paper.Dataset{Vocabulary: b.dataset.Vocabulary, Train: b.dataset.Train}, s, evidence.Options{})
 	if r.Err = err; err != nil {
 		return r
 	}

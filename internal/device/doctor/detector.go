@@ -8,6 +8,9 @@ import (
 	"time"
 
 	"lan/data"
+	"lan/internal/evidence"
+	"lan/internal/evidence/habits"
+	"lan/internal/evidence/likeness"
 	"lan/internal/score"
 	"lan/internal/settings"
 	"lan/internal/store/modelfile"
@@ -53,7 +56,7 @@ func (c company) each(ctx context.Context, use func([]data.Row) error) error {
 // train fits the habit head and likeness.
 func (c company) train(ctx context.Context, rt *torch.Runtime) (*modelfile.Model, error) {
 	m, err := train.Run(ctx, rt, train.Job{Rows: c.each, Settings: settings.Default()})
-	if err == nil && (m.Detector.Rehearsed == nil || m.Likeness == nil) {
+	if err == nil && (evidence.Find[*habits.Model](m.Parts).Rehearsed == nil || evidence.Find[*likeness.Model](m.Parts) == nil) {
 		m.Close()
 		return nil, errors.New("the generated company is too small to train the habit head and likeness")
 	}
@@ -67,27 +70,30 @@ func (c company) score(ctx context.Context, rt *torch.Runtime, m *modelfile.Mode
 	}
 	defer engine.Close()
 	started := time.Now()
-	_, err = engine.Run(ctx, c.each, score.Options{}, func(r *scorefile.Record) error {
+	_, err = engine.Run(ctx, c.each, score.Options{}, func(_ int, r *scorefile.Record) error {
 		scores = append(scores, r.Score)
 		return nil
 	})
 	return scores, time.Since(started), err
 }
 
-// scoreParts scores by habits alone and by likeness alone, since in their sum either can hide the other.
-func (c company) scoreParts(ctx context.Context, rt *torch.Runtime, m *modelfile.Model) (scores [2][]float32, err error) {
-	habits, likeness := *m, *m
-	habits.Likeness, likeness.Detector = nil, nil
-	if scores[0], _, err = c.score(ctx, rt, &habits); err == nil {
-		scores[1], _, err = c.score(ctx, rt, &likeness)
+// scoreParts scores by each part alone, since in their sum one can hide another.
+func (c company) scoreParts(ctx context.Context, rt *torch.Runtime, m *modelfile.Model) (scores [][]float32, err error) {
+	alone, scores := *m, make([][]float32, len(m.Parts))
+	for i := 0; i < len(scores) && err == nil; i++ {
+		alone.Parts = m.Parts[i : i+1]
+		scores[i], _, err = c.score(ctx, rt, &alone)
 	}
 	return scores, err
 }
 
-// gap is a model's mean difference from the reference's scores, in the part that differs more.
-func (t *SelfTest) gap(ctx context.Context, rt *torch.Runtime, m *modelfile.Model) (float64, error) {
+// gap is a model's mean difference from the reference's scores, in the part that differs most.
+func (t *SelfTest) gap(ctx context.Context, rt *torch.Runtime, m *modelfile.Model) (gap float64, err error) {
 	scores, err := t.company.scoreParts(ctx, rt, m)
-	return max(meanGap(scores[0], t.scores[0]), meanGap(scores[1], t.scores[1])), err
+	for part := range scores {
+		gap = max(gap, meanGap(scores[part], t.scores[part]))
+	}
+	return gap, err
 }
 
 // testDetector gives the gaps of the reference's model on the device, and of one that the device trained.

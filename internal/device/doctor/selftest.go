@@ -9,10 +9,10 @@ import (
 	"time"
 
 	"lan/data"
-	"lan/internal/predict"
+	"lan/internal/evidence"
+	"lan/internal/evidence/paper"
 	"lan/internal/settings"
 	"lan/internal/store/modelfile"
-	"lan/internal/train"
 	"lan/torch"
 )
 
@@ -34,14 +34,14 @@ const (
 // SelfTest holds what the CPU's ordinary tensor operations make of small
 // made-up problems. The CPU's fused kernels are tested against it too.
 type SelfTest struct {
-	dataset   train.Dataset
+	dataset   paper.Dataset
 	settings  settings.Settings
-	model     *modelfile.Model
+	model     *paper.Model
 	surprises []float32
 
 	company  company
 	detector *modelfile.Model
-	scores   [2][]float32
+	scores   [][]float32 // by part
 }
 
 // Result is one device's self-test. Rates are in activities a second.
@@ -96,7 +96,7 @@ func NewSelfTest(ctx context.Context, s settings.Settings, threads int) (*SelfTe
 }
 
 func (t *SelfTest) compute(ctx context.Context, rt *torch.Runtime) (err error) {
-	if t.model, err = train.Fit(ctx, rt, t.dataset, t.settings, train.Options{}); err != nil {
+	if t.model, err = paper.Train(ctx, rt, t.dataset, t.settings, evidence.Options{}); err != nil {
 		return err
 	}
 	if t.surprises, _, err = surprisesOf(ctx, rt, t.model, &t.dataset.HeldOut); err != nil {
@@ -114,10 +114,11 @@ func (t *SelfTest) compute(ctx context.Context, rt *torch.Runtime) (err error) {
 
 // Close frees the reference's models.
 func (t *SelfTest) Close() {
-	for _, m := range []*modelfile.Model{t.model, t.detector} {
-		if m != nil {
-			m.Close()
-		}
+	if t.model != nil {
+		t.model.Close()
+	}
+	if t.detector != nil {
+		t.detector.Close()
 	}
 }
 
@@ -139,7 +140,7 @@ func meanGap(got, want []float32) (mean float64) {
 }
 
 func (t *SelfTest) testPaper(ctx context.Context, rt *torch.Runtime) (Result, error) {
-	m, err := train.Fit(ctx, rt, t.dataset, t.settings, train.Options{})
+	m, err := paper.Train(ctx, rt, t.dataset, t.settings, evidence.Options{})
 	if err != nil {
 		return Result{}, err
 	}
@@ -165,7 +166,7 @@ func (t *SelfTest) testPaper(ctx context.Context, rt *torch.Runtime) (Result, er
 // live scores the first held-out sessions an activity at a time, as lan serve
 // does, and gives the mean difference from the reference.
 func (t *SelfTest) live(rt *torch.Runtime) (float64, error) {
-	predictor, err := predict.New(rt, t.model)
+	predictor, err := t.model.Predictor(rt)
 	if err != nil {
 		return 0, err
 	}
@@ -201,8 +202,8 @@ func dropout(rt *torch.Runtime) (off float64, err error) {
 	return off, err
 }
 
-func surprisesOf(ctx context.Context, rt *torch.Runtime, m *modelfile.Model, sessions *data.Sequences) ([]float32, time.Duration, error) {
-	predictor, err := predict.New(rt, m)
+func surprisesOf(ctx context.Context, rt *torch.Runtime, m *paper.Model, sessions *data.Sequences) ([]float32, time.Duration, error) {
+	predictor, err := m.Predictor(rt)
 	if err != nil {
 		return nil, 0, err
 	}
@@ -214,9 +215,9 @@ func surprisesOf(ctx context.Context, rt *torch.Runtime, m *modelfile.Model, ses
 
 // routines makes up working days, regular enough for a few steps to learn from.
 // Each has 10 activities, and up to `spread` more.
-func routines(days, spread int) train.Dataset {
+func routines(days, spread int) paper.Dataset {
 	types := []data.Type{{Source: "logon", Activity: "Logon"}, {Source: "http", Activity: "WWW Visit"}, {Source: "email", Activity: "Send"}}
-	d := train.Dataset{Vocabulary: data.NewVocabulary(types)}
+	d := paper.Dataset{Vocabulary: data.NewVocabulary(types)}
 	random := rand.New(rand.NewPCG(1, 1))
 	for day := range days {
 		codes, abnormal := make([]data.Code, 10+random.IntN(spread)), []bool(nil)

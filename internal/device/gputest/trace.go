@@ -49,3 +49,15 @@ func Record(f func()) (t Trace) {
 	f()
 	return t
 }
+
+// Stalls counts the optimiser's steps, and those that follow a wait since the one before.
+func (trace Trace) Stalls() (steps, stalled int) {
+	waits := 0
+	for _, call := range trace.Calls {
+		waits += call.Waits
+		if call.Name == "aten::_foreach_addcdiv_" {
+			steps, stalled, waits = steps+1, stalled+min(waits, 1), 0
+		}
+	}
+	return steps, stalled
+}

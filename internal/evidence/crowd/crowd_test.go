@@ -61,8 +61,8 @@ func TestFirstUsesAddUpOverDaysAndTheirWaveLasts(t *testing.T) {
 	c := month()
 	assert.Empty(t, report(c, site, 30, 0, 2))
 	assert.Equal(t, []int32{4}, report(c, site, 32, 2, 5))
-	assert.True(t, c.Together(site, 32+longestWake))
-	assert.False(t, c.Together(site, 33+longestWake))
+	assert.True(t, c.Together(site, 32+longestAfter))
+	assert.False(t, c.Together(site, 33+longestAfter))
 }
 
 func TestMisdatedRowsLeaveTheBaselineAlone(t *testing.T) {

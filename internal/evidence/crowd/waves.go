@@ -16,8 +16,8 @@ type Oddity struct {
 }
 
 const (
-	onceDays    = 3  // over which users are added up
-	longestWake = 60 // days
+	onceDays     = 3  // over which users are added up
+	longestAfter = 60 // days for which a wave is expected to go on
 )
 
 // A wave is a run of days on which an oddity had far more users than it used to.
@@ -26,14 +26,14 @@ type wave struct {
 	enough      int32 // users, as judged by the days before it began
 }
 
-// covers tells whether a date lies in the wave or its wake. The longer a wave
+// covers tells whether a date lies in the wave or soon after it. The longer a wave
 // has gone on, the longer it is expected to.
 func (w wave) covers(o Oddity, date int32) bool {
-	wake := min(3*(int64(w.last)-int64(w.first)), longestWake)
+	after := min(3*(int64(w.last)-int64(w.first)), longestAfter)
 	if o.Once {
-		wake = longestWake
+		after = longestAfter
 	}
-	return date >= w.first && int64(date) <= int64(w.last)+wake
+	return date >= w.first && int64(date) <= int64(w.last)+after
 }
 
 // day is who was odd in which way on one date.

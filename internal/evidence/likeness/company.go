@@ -6,6 +6,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"lan/faissidx"
+	"lan/internal/evidence/history"
 )
 
 // A person is the hash of a user's name.
@@ -15,17 +16,15 @@ func personOf(name string) person { return person(xxhash.Sum64String(name)) }
 
 // company is what training learned of all users together.
 type company struct {
-	Rows, Days float32 // of all users
-	usages     []usage // the most used first
-	places     index
+	Rows, Days float32                     // of all users
+	usages     history.Table[token, usage] // the most used first
 
 	embedding []float32 // [known tokens, width], for the first of the usages
 	pool      pool
 }
 
-// usage is how much one token was used. It is stored as it is laid out.
+// usage is how much one token was used. It is stored as it is laid out, after the token.
 type usage struct {
-	Token             token
 	Rows, Days, Users float32
 
 	// Its main user and their part. They are left out when they are the one judged,
@@ -34,22 +33,14 @@ type usage struct {
 	Main               person
 }
 
-func (c *company) reindex() {
-	c.places = index{}
-	for i := range c.usages {
-		c.places.tokens = append(c.places.tokens, c.usages[i].Token)
-	}
-	c.places.prepare()
-}
-
 // A norm is a token's share of the colleagues' rows and of their days, and how many of them used it.
 type norm struct{ Rows, Days, Users float32 }
 
 func (c *company) normOf(t token, who person) norm {
 	var n norm
-	if i := c.places.find(t); i >= 0 {
-		u := &c.usages[i]
-		if n = (norm{u.Rows, u.Days, u.Users}); u.Main == who {
+	if u := c.usages.Find(t); u != nil {
+		n = norm{u.Rows, u.Days, u.Users}
+		if u.Main == who {
 			n = norm{max(n.Rows-u.MainRows, 0), max(n.Days-u.MainDays, 0), max(n.Users-1, 0)}
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"lan/data"
+	"lan/internal/evidence"
 	"lan/torch"
 )
 
@@ -57,10 +58,17 @@ func period() (rows []data.Row) {
 	return inOrder(rows)
 }
 
-var usualParts, allParts = Parts{Counts: true, Neighbours: true}, Parts{true, true, true}
+var usualParts, allParts = Reads{Counts: true, Neighbours: true}, Reads{true, true, true}
 
-func training(rows []data.Row, parts Parts) Training {
-	return Training{Each: func(_ context.Context, f func([]data.Row) error) error { return f(rows) }, Rows: len(rows), Parts: parts, Seed: 1, haste: 3}
+func training(rows []data.Row, reads Reads) *evidence.Period {
+	p := &evidence.Period{Each: func(_ context.Context, f func([]data.Row) error) error { return f(rows) }, Rows: len(rows)}
+	p.Settings.Habit, p.Settings.Seed = true, 1
+	for choice, read := range map[string]bool{"counts": reads.Counts, "neighbours": reads.Neighbours, "graph": reads.Graph} {
+		if read {
+			p.Settings.Evidence += choice + ","
+		}
+	}
+	return p
 }
 
 func open(t testing.TB, device string) *torch.Runtime {
@@ -70,8 +78,8 @@ func open(t testing.TB, device string) *torch.Runtime {
 	return rt
 }
 
-func fit(t testing.TB, training Training) *Model {
-	m, err := Fit(t.Context(), open(t, "cpu"), training)
+func fit(t testing.TB, training *evidence.Period) *Model {
+	m, err := fitInHaste(t.Context(), open(t, "cpu"), training, 3)
 	require.NoError(t, err)
 	require.NotNil(t, m)
 	m.Settle()
@@ -81,7 +89,7 @@ func fit(t testing.TB, training Training) *Model {
 var fitted sync.Map
 
 // model is trained on period, once.
-func model(t testing.TB, parts Parts) *Model {
+func model(t testing.TB, parts Reads) *Model {
 	m, done := fitted.Load(parts)
 	if !done {
 		m = fit(t, training(period(), parts))
@@ -90,19 +98,33 @@ func model(t testing.TB, parts Parts) *Model {
 	return m.(*Model)
 }
 
-func observe(t testing.TB, m *Model, u *User, rows []data.Row) []Observation {
+// count passes rows through the part as the engine would.
+func count(t testing.TB, m *Model, u *User, rows []data.Row, scored bool) []Observation {
 	obs := make([]Observation, len(rows))
+	c, all := chunkOf(obs)
 	for i := range rows {
-		require.NoError(t, m.Observe(u, m.Expect(u, &rows[i]), true, &obs[i]))
+		c.Rows[i] = evidence.Row{Row: rows[i], Scored: scored}
 	}
+	require.NoError(t, m.Observe(u, c, all))
 	return obs
 }
 
+func observe(t testing.TB, m *Model, u *User, rows []data.Row) []Observation {
+	return count(t, m, u, rows, true)
+}
+
+func chunkOf(obs []Observation) (c evidence.Chunk, rows []int32) {
+	for i := range obs {
+		c.Rows, c.Seen, rows = append(c.Rows, evidence.Row{}), append(c.Seen, &obs[i]), append(rows, int32(i))
+	}
+	return c, rows
+}
+
 func judged(t testing.TB, m *Model, obs []Observation) []float32 {
-	s, err := NewScorer(open(t, "cpu"), m)
+	s, err := m.Open(open(t, "cpu"))
 	require.NoError(t, err)
 	defer s.Close()
-	scores, err := s.Score(len(obs), func(i int) *Observation { return &obs[i] })
+	scores, err := s.Score(chunkOf(obs))
 	require.NoError(t, err)
 	return scores
 }
@@ -110,9 +132,7 @@ func judged(t testing.TB, m *Model, obs []Observation) []float32 {
 // veteran is user 0 at the end of the training period.
 func veteran(t testing.TB, m *Model) *User {
 	u := new(User)
-	for _, r := range daysOf(0, 0, repeat(0, trainedDays)...) {
-		require.NoError(t, m.Observe(u, m.Expect(u, &r), false, nil))
-	}
+	count(t, m, u, daysOf(0, 0, repeat(0, trainedDays)...), false)
 	return u
 }
 

@@ -3,7 +3,7 @@ package likeness
 import (
 	"math"
 
-	"lan/internal/habit"
+	"lan/internal/evidence/learn"
 )
 
 // The counts compare how often this user has done a thing with how often their
@@ -14,8 +14,8 @@ const priorRows, priorDays = 10, 2
 
 // today sums the evidence of the day so far.
 type today struct {
-	Rows float32
-	Wake wake
+	Rows     float32
+	Previous previous
 
 	Facets [facets]struct {
 		Rows         float32 // over every row
@@ -98,14 +98,16 @@ func (u *User) count(c *company, who person, row *trace, o *Observation) {
 	}
 	t := r.today
 	if t.Rows > 0 {
-		r.pause = float32(max(row.time-t.Wake.Time, 0))
+		r.pause = float32(max(row.time-t.Previous.Time, 0))
 	}
 	if row.logon || r.pause > sessionPause {
 		t.Session = session{}
 	}
-	tokens := t.Wake.follow(row)
+	tokens := t.Previous.follow(row)
 	for _, thing := range tokens.rare() {
-		u.marksOf(thing).expectMark(thing, c)
+		if !u.marksOf(thing).PrefetchEntry(thing) {
+			c.usages.PrefetchEntry(thing)
+		}
 	}
 	for f := range facets {
 		r.facets[f] = u.countFacet(c, who, tokens.of(f), t, late, o != nil)
@@ -200,4 +202,4 @@ func (n norm) byDays(own, total float32) float32 {
 
 func sqrt(x float32) float32 { return float32(math.Sqrt(float64(x))) }
 
-func ln(x float32) float32 { return habit.Ln(x) }
+func ln(x float32) float32 { return learn.Ln(x) }

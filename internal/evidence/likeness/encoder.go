@@ -8,6 +8,7 @@ import (
 	"github.com/viterin/vek/vek32"
 
 	"lan/faissidx"
+	"lan/internal/evidence/learn"
 	"lan/torch"
 )
 
@@ -50,7 +51,7 @@ func (c *company) encode(things []token) vector {
 
 func (c *company) embed(sum *vector, things []token) {
 	for _, t := range things {
-		if i := c.places.find(t); i >= 0 && i < len(c.embedding)/width {
+		if i := c.usages.Place(t); i >= 0 && i < len(c.embedding)/width {
 			vek32.Add_Inplace(sum[:], c.embedding[i*width:][:width])
 		}
 	}
@@ -71,46 +72,35 @@ func contrast(contexts, days, same torch.Tensor) torch.Tensor { // [B, d], [B, d
 // learnEncoder teaches the embedding to tell users apart: part of one day should
 // lie nearer to its user's other days than to anybody else's.
 func (c *company) learnEncoder(ctx context.Context, rt *torch.Runtime, diaries []diary, steps int, random *rand.Rand) error {
-	known := min(len(c.usages), maxKnown)
+	known := min(len(c.usages.Entries), maxKnown)
 	c.embedding = make([]float32, known*width)
 	for i := range c.embedding { // what everybody does starts small
-		rarity := math.Log(float64((c.Days + 1) / (c.usages[i/width].Days + 0.5)))
+		rarity := math.Log(float64((c.Days + 1) / (c.usages.Entries[i/width].Value.Days + 0.5)))
 		c.embedding[i] = float32(0.3 * math.Sqrt(rarity/width) * random.NormFloat64())
 	}
 	if known == 0 || len(diaries) < 2 {
 		return nil
 	}
-	state := rt.NewScope()
-	defer state.Close()
 	var embedding torch.Tensor
-	var optimiser *torch.AdamW
-	err := rt.Run(func(*torch.Scope) {
-		embedding = state.Parameter(torch.Array{Shape: []int{known * width}, Values: c.embedding})
-		optimiser = torch.NewAdamW(state, []torch.Tensor{embedding}, encoderRate, 0)
-	})
-	l := newLesson(c, diaries, known, random)
-	for step := 0; step < steps && err == nil; step++ {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		l.draw()
-		optimiser.Rate = encoderRate * (1 - float64(step)/float64(steps))
-		err = rt.Train(func(s *torch.Scope) {
+	l := newPairing(c, diaries, known, random)
+	return learn.Lesson{
+		Steps: steps, Rate: encoderRate, Draw: l.draw,
+		Begin: func(owner *torch.Scope) []torch.Tensor {
+			embedding = owner.Parameter(torch.Array{Shape: []int{known * width}, Values: c.embedding})
+			return []torch.Tensor{embedding}
+		},
+		Loss: func(s *torch.Scope) torch.Tensor {
 			vectors := encodeAll(s.Floats(l.members, 2*pairs, len(l.used)), embedding.Reshape(known, width).Pick(l.used))
-			contrast(vectors.Narrow(0, 0, pairs), vectors.Narrow(0, pairs, pairs), s.Floats(l.same, pairs, pairs)).Backward()
-			optimiser.Step()
-		})
-	}
-	if err != nil {
-		return err
-	}
-	return rt.Run(func(*torch.Scope) { c.embedding = embedding.Floats() })
+			return contrast(vectors.Narrow(0, 0, pairs), vectors.Narrow(0, pairs, pairs), s.Floats(l.same, pairs, pairs))
+		},
+		End: func() { c.embedding = embedding.Floats() },
+	}.Teach(ctx, rt)
 }
 
-// A lesson draws the encoder's batches.
-type lesson struct {
+// A pairing draws the encoder's batches.
+type pairing struct {
 	random *rand.Rand
-	days   []lessonDay
+	days   []knownDay
 	column []int32 // of each known token in members, plus 1
 
 	used    []int64   // the tokens of this batch
@@ -118,20 +108,20 @@ type lesson struct {
 	same    []float32
 }
 
-type lessonDay struct {
+type knownDay struct {
 	tokens      []int32   // the known ones
 	rows        [][]int32 // runs of objects among them
 	first, last int       // of the same user's days
 }
 
-func newLesson(c *company, diaries []diary, known int, random *rand.Rand) *lesson {
-	l := &lesson{random: random, column: make([]int32, known), same: make([]float32, pairs*pairs)}
+func newPairing(c *company, diaries []diary, known int, random *rand.Rand) *pairing {
+	l := &pairing{random: random, column: make([]int32, known), same: make([]float32, pairs*pairs)}
 	for _, d := range diaries {
 		first := len(l.days)
 		for _, b := range d.days {
-			day, run := lessonDay{first: first, last: first + len(d.days)}, false
+			day, run := knownDay{first: first, last: first + len(d.days)}, false
 			for _, t := range b {
-				i := int32(c.places.find(t))
+				i := int32(c.usages.Place(t))
 				if run = run && t.facet() == object; i < 0 || int(i) >= known {
 					continue
 				}
@@ -149,7 +139,7 @@ func newLesson(c *company, diaries []diary, known int, random *rand.Rand) *lesso
 	return l
 }
 
-func (l *lesson) draw() {
+func (l *pairing) draw(int) error {
 	var sets [2 * pairs][]int32
 	var users [pairs]int
 	for i := range users {
@@ -184,6 +174,7 @@ func (l *lesson) draw() {
 			}
 		}
 	}
+	return nil
 }
 
 var poolOptions = faissidx.Options{M: 12, EfConstruction: 40, EfSearch: daysAUser + neighbours}

@@ -2,21 +2,35 @@ package likeness
 
 import (
 	"context"
+	"fmt"
+	"math"
 	"math/rand/v2"
 	"strings"
 
 	"golang.org/x/sync/errgroup"
 
 	"lan/data"
-	"lan/internal/habit"
-	"lan/internal/scaling"
+	"lan/internal/evidence"
+	"lan/internal/evidence/history"
+	"lan/internal/evidence/learn"
+	"lan/internal/store/safefile"
 	"lan/torch"
 )
 
-// Parts says what the judge reads.
-type Parts struct{ Counts, Neighbours, Graph bool }
+// Kind makes this part.
+var Kind = &evidence.Kind{
+	Name: "likeness", Choices: []string{"counts", "neighbours", "graph"},
+	Fit: func(ctx context.Context, rt *torch.Runtime, p *evidence.Period) (evidence.Part, error) {
+		return Fit(ctx, rt, p)
+	},
+	Load:     func(r *safefile.Reader, _ evidence.Basis) (evidence.Part, error) { return Load(r) },
+	NewState: func() evidence.State { return new(User) },
+}
 
-func (p Parts) reads(signal string) bool {
+// Reads says what the judge reads.
+type Reads struct{ Counts, Neighbours, Graph bool }
+
+func (p Reads) has(signal string) bool {
 	switch group, _, _ := strings.Cut(signal, "."); group {
 	case "row":
 		return true
@@ -26,12 +40,12 @@ func (p Parts) reads(signal string) bool {
 	return p.Counts
 }
 
-func (p Parts) encodes() bool { return p.Neighbours || p.Graph }
+func (p Reads) encodes() bool { return p.Neighbours || p.Graph }
 
 // Model is all that Fit learned. It is read-only.
 type Model struct {
 	Version  int
-	Parts    Parts
+	Reads    Reads `json:"Parts"`
 	Inputs   []input
 	Shares   [plots]float64
 	Borrowed int // rehearsed rows that taught the judge
@@ -40,8 +54,8 @@ type Model struct {
 	Odds float32
 
 	weights map[string]torch.Array
-	scaling scaling.Rows // of the Inputs
-	inOrder bool         // the Inputs are all the signals, as they lie
+	scaling learn.Scaling // of the Inputs
+	inOrder bool          // the Inputs are all the signals, as they lie
 	company *company
 
 	// While it is being trained, a model judges each half of the training period
@@ -50,43 +64,36 @@ type Model struct {
 	middle int32
 }
 
-// Training is what a model is fitted to.
-type Training struct {
-	Each     func(ctx context.Context, f func(rows []data.Row) error) error // yields the period in order
-	Rows     int
-	Abnormal []bool // one a row, or nil. Such rows teach nothing here
-	Parts    Parts
-	Seed     int64
-
-	haste int // so many times fewer steps, for tests
-}
-
 // With fewer rehearsed rows of a plot than this, the judge would learn them by heart.
 const leastExamples = 50
 
-// Fit learns a model in one pass over the rows, in bounded memory. It returns
-// nil if there are too few users and days to rehearse with. Call Settle once the
-// training period has been scored with it.
-func Fit(ctx context.Context, rt *torch.Runtime, t Training) (*Model, error) {
-	s := newSurvey(t.Rows)
-	err := habit.InBatches(ctx, t.Each, func(rows []data.Row) error {
-		s.add(rows, func(row int) bool { return row < len(t.Abnormal) && t.Abnormal[row] })
-		return nil
+// Fit learns a model in one pass over the rows, in bounded memory. Labelled misuse teaches
+// it nothing. Call Settle once the training period has been scored with it.
+func Fit(ctx context.Context, rt *torch.Runtime, p *evidence.Period) (*Model, error) {
+	return fitInHaste(ctx, rt, p, 1)
+}
+
+// fitInHaste takes so many times fewer steps, for tests.
+func fitInHaste(ctx context.Context, rt *torch.Runtime, p *evidence.Period, haste int) (*Model, error) {
+	s := newSurvey(p.Rows)
+	err := history.InBatches(ctx, p.Each, func(rows []data.Row) error {
+		return s.add(rows, func(row int) bool { return p.Label(row) == evidence.Abnormal })
 	})
 	if err != nil {
 		return nil, err
 	}
 	s.finish()
-	m := &Model{Version: version, Parts: t.Parts, Shares: plotShares, halves: new([2]*company), middle: s.middle}
-	fitted, err := m.fit(ctx, rt, s, uint64(t.Seed), max(t.haste, 1))
-	if err != nil || !fitted {
+	reads := Reads{Counts: p.Settings.Has("counts"), Neighbours: p.Settings.Has("neighbours"), Graph: p.Settings.Has("graph")}
+	m := &Model{Version: version, Reads: reads, Shares: plotShares, halves: new([2]*company), middle: s.middle}
+	if err := m.fit(ctx, rt, s, uint64(p.Settings.Seed), haste); err != nil {
 		m.Close()
 		return nil, err
 	}
+	p.Say("likeness: learned from %d rows of rehearsed takeovers", m.Borrowed)
 	return m, nil
 }
 
-func (m *Model) fit(ctx context.Context, rt *torch.Runtime, s *survey, seed uint64, haste int) (fitted bool, err error) {
+func (m *Model) fit(ctx context.Context, rt *torch.Runtime, s *survey, seed uint64, haste int) error {
 	var group errgroup.Group
 	group.SetLimit(rt.Threads())
 	for i, job := range []struct {
@@ -95,7 +102,7 @@ func (m *Model) fit(ctx context.Context, rt *torch.Runtime, s *survey, seed uint
 	}{{&m.company, []int{0, 1}}, {&m.halves[0], []int{1}}, {&m.halves[1], []int{0}}} {
 		group.Go(func() error {
 			c, diaries := s.company(job.halves...)
-			if *job.company = c; !m.Parts.encodes() {
+			if *job.company = c; !m.Reads.encodes() {
 				return nil
 			}
 			if err := c.learnEncoder(ctx, rt.Lane(), diaries, encoderSteps/haste, rand.New(rand.NewPCG(seed, 1<<62+uint64(i)))); err != nil {
@@ -105,38 +112,38 @@ func (m *Model) fit(ctx context.Context, rt *torch.Runtime, s *survey, seed uint
 		})
 	}
 	if err := group.Wait(); err != nil {
-		return false, err
+		return err
 	}
 	examples, err := m.rehearse(ctx, s, seed, rt.Threads())
 	if err != nil {
-		return false, err
+		return err
 	}
 	for p, rows := range examples {
 		if len(rows) < leastExamples {
-			return false, nil
+			return fmt.Errorf("%w to rehearse takeovers with", evidence.ErrTooLittle)
 		} else if plot(p) != ownRow {
 			m.Borrowed += len(rows)
 		}
 	}
-	m.Odds = m.odds(examples[ownRow])
-	return true, m.learnJudge(ctx, rt.Lane(), &examples, judgeSteps/haste, rand.New(rand.NewPCG(seed, 1<<63)))
+	m.Odds = evidence.TakeoverOdds(m.drift(examples[ownRow]))
+	return m.learnJudge(ctx, rt.Lane(), examples, judgeSteps/haste, rand.New(rand.NewPCG(seed, 1<<63)))
 }
 
-// odds follows how much the users drift: how much nearer a day is to the last
-// few than to the user's days in general. Among users who never change, any break
-// with habit is telling. Among those who do, it says little, and likeness must weigh more.
-func (m *Model) odds(own []example) float32 {
-	const perDrift, least, most = 25, 1.5, 5
-	if !m.Parts.encodes() {
-		return most
+// drift is how much nearer a day is to its user's last few than to their days
+// in general. Without neighbours that cannot be told, and the most is assumed.
+func (m *Model) drift(own []Observation) (drift float64) {
+	if !m.Reads.encodes() {
+		return math.Inf(1)
 	}
-	var drift float64
 	for i := range own {
 		day := &own[i].views[1].signals
 		drift += float64(day[recentSignal]-day[meanSignal]) / float64(len(own))
 	}
-	return float32(min(max(perDrift*drift, least), most))
+	return drift
 }
+
+// Weight has the odds of a takeover.
+func (m *Model) Weight() evidence.Weight { return evidence.Weight{Odds: m.Odds, Tempered: true} }
 
 // Settle ends training: from now on the model judges by the whole period.
 func (m *Model) Settle() {

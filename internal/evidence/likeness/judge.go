@@ -6,12 +6,12 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"lan/internal/scaling"
+	"lan/internal/evidence/learn"
 	"lan/torch"
 )
 
 // A company has few distinct days to learn from, and a hidden layer would learn
-// them by heart. So each verdict is linear, and is held back by noise.
+// them by heart. So each plot's logit is linear, and is held back by noise.
 const (
 	judgeSteps        = 800
 	judgeRate         = 0.02
@@ -70,8 +70,8 @@ func loss(logits, signs, weights torch.Tensor) torch.Tensor {
 // prior is the log odds of a plot in training.
 var prior = math.Log(float64(plotRows) / ownRows)
 
-// evidence mixes one row's verdicts into one log likelihood ratio.
-func (m *Model) evidence(logits []float32) float32 {
+// ratio mixes one row's logits into one log likelihood ratio.
+func (m *Model) ratio(logits []float32) float32 {
 	most := float64(max(logits[0], logits[1], logits[2], logits[3]))
 	var sum, all float64
 	for p, share := range m.Shares {
@@ -83,13 +83,17 @@ func (m *Model) evidence(logits []float32) float32 {
 // An input is a signal that the judge reads.
 type input struct {
 	Name string
-	scaling.Input
+	learn.Input
 
 	signal int
+	cause  cause
 }
 
-func (m *Model) prepareScaling() {
-	m.scaling = scaling.NewRows(len(m.Inputs), func(i int) scaling.Input { return m.Inputs[i].Input })
+func (m *Model) prepareInputs() {
+	for i := range m.Inputs {
+		m.Inputs[i].cause = causeOf(m.Inputs[i].Name)
+	}
+	m.scaling = learn.NewScaling(len(m.Inputs), func(i int) learn.Input { return m.Inputs[i].Input })
 	m.inOrder = slices.EqualFunc(m.Inputs, names, func(in input, name string) bool { return in.Name == name })
 }
 
@@ -119,7 +123,7 @@ func (b *batch) fill(m *Model, rows int, row func(i int) *Observation) {
 	for k := range rows {
 		o := row(k)
 		b.signals = m.inputs(b.signals, o)
-		for i := 0; m.Parts.Graph && i < len(b.cosines); i++ {
+		for i := 0; m.Reads.Graph && i < len(b.cosines); i++ {
 			g := o.views[i].graph
 			if g == nil {
 				g = new(graph)
@@ -132,8 +136,8 @@ func (b *batch) fill(m *Model, rows int, row func(i int) *Observation) {
 	m.scaling.Apply(b.signals)
 }
 
-func (m *Model) fitInputs(examples *[plots + 1][]example) {
-	var moments [len(signals{})]scaling.Moments
+func (m *Model) fitInputs(examples [][]Observation) {
+	var moments [len(signals{})]learn.Moments
 	for _, rows := range examples {
 		for i := range rows {
 			for signal, x := range &rows[i].signals {
@@ -142,21 +146,21 @@ func (m *Model) fitInputs(examples *[plots + 1][]example) {
 		}
 	}
 	for signal, name := range names {
-		if in := moments[signal].Input(0.01); m.Parts.reads(name) {
-			m.Inputs = append(m.Inputs, input{name, in, signal})
+		if in := moments[signal].Input(0.01); m.Reads.has(name) {
+			m.Inputs = append(m.Inputs, input{Name: name, Input: in, signal: signal})
 		}
 	}
-	m.prepareScaling()
+	m.prepareInputs()
 }
 
-func (m *Model) learnJudge(ctx context.Context, rt *torch.Runtime, examples *[plots + 1][]example, steps int, random *rand.Rand) error {
+func (m *Model) learnJudge(ctx context.Context, rt *torch.Runtime, examples [][]Observation, steps int, random *rand.Rand) error {
 	m.fitInputs(examples)
 	const rows = ownRows + int(plots)*plotRows
 	signs, weights := make([]float32, rows*int(plots)), make([]float32, rows*int(plots))
-	for i := range signs { // the plots' rows come first, and each teaches its own verdict alone
-		if row, verdict := i/int(plots), i%int(plots); row >= int(plots)*plotRows {
+	for i := range signs { // the plots' rows come first, and each teaches its own logit alone
+		if row, taught := i/int(plots), i%int(plots); row >= int(plots)*plotRows {
 			signs[i], weights[i] = 1, 1.0/ownRows
-		} else if row/plotRows == verdict {
+		} else if row/plotRows == taught {
 			signs[i], weights[i] = -1, 1.0/ownRows
 		}
 	}
@@ -164,51 +168,48 @@ func (m *Model) learnJudge(ctx context.Context, rt *torch.Runtime, examples *[pl
 	for i := range noise {
 		noise[i] = judgeNoise * float32(random.NormFloat64())
 	}
-	state := rt.NewScope()
-	defer state.Close()
 	var j *judge
-	var optimiser *torch.AdamW
-	named := map[string]torch.Tensor{}
-	err := rt.Run(func(*torch.Scope) {
-		var parameters []torch.Tensor
-		j = newJudge(len(m.Inputs), m.Parts.Graph, func(name string, spread float64, shape ...int) torch.Tensor {
-			values := make([]float32, shape[0]*append(shape[1:], 1)[0])
-			for i := range values {
-				if values[i] = float32(spread * random.NormFloat64()); name == "direct.bias" {
-					values[i] = -3
-				}
-			}
-			named[name] = state.Parameter(torch.Array{Shape: shape, Values: values})
-			parameters = append(parameters, named[name])
-			return named[name]
-		})
-		optimiser = torch.NewAdamW(state, parameters, judgeRate, 0)
-	})
 	var in batch
-	for step := 0; step < steps && err == nil; step++ {
-		if err := ctx.Err(); err != nil {
-			return err
+	named := map[string]torch.Tensor{}
+	return learn.Lesson{
+		Steps: steps, Rate: judgeRate,
+		Begin: func(owner *torch.Scope) (parameters []torch.Tensor) {
+			j = newJudge(len(m.Inputs), m.Reads.Graph, func(name string, spread float64, shape ...int) torch.Tensor {
+				named[name] = owner.Parameter(firstWeight(name, spread, shape, random))
+				parameters = append(parameters, named[name])
+				return named[name]
+			})
+			return parameters
+		},
+		Draw: func(int) error {
+			in.fill(m, rows, func(row int) *Observation {
+				from := examples[min(row/plotRows, int(ownRow))]
+				return &from[random.IntN(len(from))]
+			})
+			for i, x := range noise[random.IntN(len(in.signals)):][:len(in.signals)] {
+				in.signals[i] += x
+			}
+			return nil
+		},
+		Loss: func(s *torch.Scope) torch.Tensor {
+			return loss(j.logits(s, &in), s.Floats(signs, rows, int(plots)), s.Floats(weights, rows, int(plots)))
+		},
+		End: func() {
+			m.weights = map[string]torch.Array{}
+			for name, weight := range named {
+				m.weights[name] = weight.Array()
+			}
+		},
+	}.Teach(ctx, rt)
+}
+
+func firstWeight(name string, spread float64, shape []int, random *rand.Rand) torch.Array {
+	values := make([]float32, shape[0]*append(shape[1:], 1)[0])
+	for i := range values {
+		values[i] = float32(spread * random.NormFloat64())
+		if name == "direct.bias" {
+			values[i] = -3
 		}
-		in.fill(m, rows, func(row int) *Observation {
-			from := examples[min(row/plotRows, int(ownRow))]
-			return &from[random.IntN(len(from))].Observation
-		})
-		for i, x := range noise[random.IntN(len(in.signals)):][:len(in.signals)] {
-			in.signals[i] += x
-		}
-		optimiser.Rate = judgeRate * (1 - float64(step)/float64(steps))
-		err = rt.Train(func(s *torch.Scope) {
-			loss(j.logits(s, &in), s.Floats(signs, rows, int(plots)), s.Floats(weights, rows, int(plots))).Backward()
-			optimiser.Step()
-		})
 	}
-	if err != nil {
-		return err
-	}
-	m.weights = map[string]torch.Array{}
-	return rt.Run(func(*torch.Scope) {
-		for name, weight := range named {
-			m.weights[name] = weight.Array()
-		}
-	})
+	return torch.Array{Shape: shape, Values: values}
 }

@@ -10,10 +10,12 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"lan/data"
+	"lan/internal/evidence"
+	"lan/internal/evidence/reason"
 )
 
 func TestEachPartTellsAColleaguesDayFromTheUsersOwn(t *testing.T) {
-	for _, parts := range []Parts{usualParts, {Counts: true}, {Neighbours: true}, {Graph: true}} {
+	for _, parts := range []Reads{usualParts, {Counts: true}, {Neighbours: true}, {Graph: true}} {
 		scores := afterwards(t, model(t, parts), daysOf(0, trainedDays, 0, 6))
 		assert.Less(t, mean(scores[:rowsADay]), float32(-1), "%+v", parts)
 		assert.Greater(t, mean(scores[rowsADay:]), float32(1), "%+v", parts)
@@ -75,7 +77,7 @@ func TestTheSeedDecidesTheScoresAndNamesDoNot(t *testing.T) {
 	scores := func(m *Model, rows []data.Row) []float32 { return judged(t, m, observe(t, m, new(User), rows)) }
 	want, other := scores(model(t, usualParts), rows()), training(period(), usualParts)
 	assert.Equal(t, want, scores(fit(t, training(renamed(period()), usualParts)), renamed(rows())))
-	other.Seed++
+	other.Settings.Seed++
 	assert.NotEqual(t, want, scores(fit(t, other), rows()))
 
 	strange := scores(model(t, usualParts), renamed(daysOf(0, 0, repeat(0, 20)...)))
@@ -87,13 +89,14 @@ func TestAnAlertNamesItsCausesAndTheNearestEarlierDay(t *testing.T) {
 	rows[2*rowsADay-1].Object = "special39"
 	obs := observe(t, m, veteran(t, m), rows)
 	own, foreign, later := &obs[rowsADay-1], &obs[2*rowsADay-1], &obs[3*rowsADay-1]
-	assert.Empty(t, m.Explain(own))
-	assert.Regexp(t, `^nearest earlier day of this user: 2002-1[12]-\d\d, similarity 0\.[6-9]`, own.Nearest())
-	assert.Contains(t, fmt.Sprint(m.Explain(foreign)), "Run special39 is new to this user, after 25 active days (+")
-	assert.Contains(t, fmt.Sprint(m.Explain(foreign)), "today is more like a colleague, over 10 rows")
-	assert.Contains(t, foreign.Nearest(), "no earlier day of this user is like this one")
-	assert.Contains(t, fmt.Sprint(m.Explain(later)), "the last 1 active day also looked like someone else's")
-	assert.Equal(t, "this user has no earlier day", observe(t, m, new(User), rows[:1])[0].Nearest())
+	explain := func(o *Observation) []string { return reason.Texts(m.reasons(&rows[2*rowsADay-1], o)) }
+	assert.Empty(t, explain(own))
+	assert.Regexp(t, `^nearest earlier day of this user: 2002-1[12]-\d\d, similarity 0\.[6-9]`, own.nearest())
+	assert.Contains(t, fmt.Sprint(explain(foreign)), "Run special39 is new to this user, after 25 active days (+")
+	assert.Contains(t, fmt.Sprint(explain(foreign)), "today is more like a colleague, over 10 rows")
+	assert.Contains(t, foreign.nearest(), "no earlier day of this user is like this one")
+	assert.Contains(t, fmt.Sprint(explain(later)), "the last 1 active day also looked like someone else's")
+	assert.Equal(t, "this user has no earlier day", observe(t, m, new(User), rows[:1])[0].nearest())
 }
 
 func TestALateRowLeavesTodayAloneAndAMisdatedOneDoesNotStopTheDays(t *testing.T) {
@@ -120,7 +123,7 @@ func TestAFloodOfNewThingsIsBoundedAndSparesThoseInUse(t *testing.T) {
 		if i%50 == 0 {
 			row.Object = "special1"
 		}
-		require.NoError(t, m.Observe(u, m.Expect(u, &row), false, nil))
+		count(t, m, u, []data.Row{row}, false)
 	}
 	stored, err := u.MarshalBinary()
 	require.NoError(t, err)
@@ -130,20 +133,20 @@ func TestAFloodOfNewThingsIsBoundedAndSparesThoseInUse(t *testing.T) {
 }
 
 func TestLabelledRowsTeachNothing(t *testing.T) {
-	intruded := training(inOrder(period(), daysOf(99, 0, repeat(40, trainedDays)...)), Parts{Counts: true})
+	intruded := training(inOrder(period(), daysOf(99, 0, repeat(40, trainedDays)...)), Reads{Counts: true})
 	require.NoError(t, intruded.Each(t.Context(), func(rows []data.Row) error {
 		for _, r := range rows {
-			intruded.Abnormal = append(intruded.Abnormal, r.User == "u99")
+			intruded.Labels = append(intruded.Labels, map[string]evidence.Label{"u99": evidence.Abnormal}[r.User])
 		}
 		return nil
 	}))
-	assert.Equal(t, model(t, Parts{Counts: true}).company.usages, fit(t, intruded).company.usages)
+	assert.Equal(t, model(t, Reads{Counts: true}).company.usages, fit(t, intruded).company.usages)
 }
 
 func TestTooLittleToRehearseGivesNoModel(t *testing.T) {
 	for _, rows := range [][]data.Row{period()[:1], period()[:3*people*rowsADay], daysOf(0, 0, repeat(0, 30)...)} {
 		m, err := Fit(t.Context(), open(t, "cpu"), training(rows, usualParts))
-		require.NoError(t, err)
+		require.ErrorIs(t, err, evidence.ErrTooLittle)
 		assert.Nil(t, m)
 	}
 	ctx, cancel := context.WithCancel(t.Context())
@@ -154,15 +157,14 @@ func TestTooLittleToRehearseGivesNoModel(t *testing.T) {
 
 func TestItTrainsAndScoresOnAnotherDevice(t *testing.T) {
 	meta, brief := open(t, "meta"), training(period(), allParts)
-	brief.haste = encoderSteps / 2
-	m, err := Fit(t.Context(), meta, brief)
+	m, err := fitInHaste(t.Context(), meta, brief, encoderSteps/2)
 	require.NoError(t, err)
 	defer m.Close()
-	s, err := NewScorer(meta, m)
+	s, err := m.Open(meta)
 	require.NoError(t, err)
 	defer s.Close()
 	obs := observe(t, m, new(User), daysOf(0, 0, 0, 0))
-	scores, err := s.Score(len(obs), func(i int) *Observation { return &obs[i] })
+	scores, err := s.Score(chunkOf(obs))
 	require.NoError(t, err)
 	assert.Len(t, scores, len(obs))
 }

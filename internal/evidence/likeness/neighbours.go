@@ -47,14 +47,14 @@ func (v *views) cosines(context *vector, days int) []float32 {
 	return vek32.MatMul_Into(v.room[:days], unsafe.Slice(&v.vectors[0][0], days*width), context[:], width)
 }
 
-// onlooker says whose days are no colleague's.
-type onlooker struct {
+// retrieval says how neighbours are taken, and whose days are no colleague's.
+type retrieval struct {
 	who, stranger person // a rehearsed intruder may be from outside the company
 	graphs        bool
 }
 
 // look retrieves the neighbours of a row, of its day so far, and of the day before.
-func (u *User) look(c *company, by onlooker, row *trace) (seen [len(viewNames)]*view, err error) {
+func (u *User) look(c *company, by retrieval, row *trace) (seen [len(viewNames)]*view, err error) {
 	v := u.views
 	if v == nil || v.company != c {
 		v = &views{company: c, day: u.Day - maxDays - 1, rows: map[uint64]*view{}}
@@ -69,7 +69,7 @@ func (u *User) look(c *company, by onlooker, row *trace) (seen [len(viewNames)]*
 		v.day, v.today, v.yesterday = u.Day, nil, new(view)
 		clear(v.rows)
 		if last := len(u.days) - 1; last >= 0 {
-			if v.yesterday, err = u.retrieve(onlooker{who: by.who, stranger: by.stranger}, v.vectors[last], last, -1); err != nil {
+			if v.yesterday, err = u.retrieve(retrieval{who: by.who, stranger: by.stranger}, v.vectors[last], last, -1); err != nil {
 				return seen, err
 			}
 		}
@@ -94,7 +94,7 @@ func (u *User) look(c *company, by onlooker, row *trace) (seen [len(viewNames)]*
 	if own == nil {
 		place := -1
 		if objects := row.objects(); len(objects) == 1 {
-			place = c.places.find(objects[0])
+			place = c.usages.Place(objects[0])
 		}
 		if own, err = u.retrieve(by, c.encode(row.objects()), len(u.days), place); err != nil {
 			return seen, err
@@ -119,7 +119,7 @@ type search struct {
 	cosines []float32
 }
 
-func (p *pool) search(context *vector, by onlooker, place int) (s *search, err error) {
+func (p *pool) search(context *vector, by retrieval, place int) (s *search, err error) {
 	shared := place >= 0 && place < len(p.searches)
 	if shared {
 		if s = p.searches[place].Load(); s != nil {
@@ -139,7 +139,7 @@ func (p *pool) search(context *vector, by onlooker, place int) (s *search, err e
 
 // retrieve compares a context with the user's first so many days, one by one,
 // and with the colleagues' days through Faiss. The place is that of its one token, or −1.
-func (u *User) retrieve(by onlooker, given vector, days, place int) (*view, error) {
+func (u *User) retrieve(by retrieval, given vector, days, place int) (*view, error) {
 	v, context := new(view), &u.views.context
 	if *context = given; given == (vector{}) {
 		return v, nil

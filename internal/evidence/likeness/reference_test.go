@@ -61,12 +61,13 @@ func TestTheLearnedPartsAgreeWithThePyTorchReference(t *testing.T) {
 	want, err := torch.ReadSafetensors(output)
 	require.NoError(t, err)
 
+	var all []token
 	for i := range token(known) {
-		c.usages = append(c.usages, usage{Token: i})
+		c.usages.Add(i, usage{})
+		all = append(all, i)
 	}
-	c.reindex()
 	for row, has := range slices.Collect(slices.Chunk(members, known)) {
-		things := slices.DeleteFunc(slices.Clone(c.places.tokens), func(t token) bool { return has[t] == 0 })
+		things := slices.DeleteFunc(slices.Clone(all), func(t token) bool { return has[t] == 0 })
 		onHost := c.encode(append(things, 999)) // an unknown token adds nothing
 		assert.InDeltaSlice(t, want["vectors"].Values[row*width:][:width], onHost[:], 1e-5)
 	}
@@ -91,7 +92,7 @@ func TestTheLearnedPartsAgreeWithThePyTorchReference(t *testing.T) {
 			}
 		}))
 		for logits := range slices.Chunk(got["logits"], int(plots)) {
-			got["evidence"] = append(got["evidence"], (&Model{Shares: plotShares}).evidence(logits))
+			got["evidence"] = append(got["evidence"], (&Model{Shares: plotShares}).ratio(logits))
 		}
 		require.Len(t, got, len(want))
 		for name, array := range want {

@@ -3,17 +3,19 @@ package likeness
 import (
 	"cmp"
 	"context"
+	"iter"
 	"math/rand/v2"
 	"slices"
 
-	"golang.org/x/sync/errgroup"
+	"lan/internal/evidence/history"
+	"lan/internal/evidence/learn"
 )
 
 // A rehearsal replays one user's training period with takeovers planted in it:
 // for some days a colleague's real rows stand in place of the user's own, or among them.
 
 // A plot is one way for a row to be someone else's. Each leaves other marks, so
-// the judge has one verdict for each.
+// the judge has one logit for each.
 type plot int
 
 const (
@@ -36,12 +38,6 @@ const (
 
 var takeoverDays = [...]int{1, 1, 1, 1, 2, 4, 8, 12}
 
-// An example is a rehearsed row.
-type example struct {
-	Observation
-	plot plot
-}
-
 // userDay is a day that can be borrowed.
 type userDay struct {
 	member *member
@@ -51,38 +47,28 @@ type userDay struct {
 type stage struct {
 	*Model
 	days [2][]userDay // of each half
-	rows int          // that all the rehearsals replay, about
 }
 
 // rehearse returns examples by plot, with the users' own rows last.
-func (m *Model) rehearse(ctx context.Context, s *survey, seed uint64, threads int) (examples [plots + 1][]example, err error) {
-	st := stage{Model: m}
+func (m *Model) rehearse(ctx context.Context, s *survey, seed uint64, threads int) (examples [][]Observation, err error) {
+	st, all := stage{Model: m}, 0
 	var hosts []*member
 	for _, member := range s.members {
 		for d, rows := range member.history {
 			half := s.halfOf(rows[0].date())
-			st.days[half], st.rows = append(st.days[half], userDay{member, d}), st.rows+len(rows)
+			st.days[half], all = append(st.days[half], userDay{member, d}), all+len(rows)
 		}
 		if len(member.history) > leastHistory {
 			hosts = append(hosts, member)
 		}
 	}
-	rounds := min(max((rehearsedRows+st.rows/2)/max(st.rows, 1), 1), mostRehearsals)
-	st.rows *= rounds
-	made := make([][]example, rounds*len(hosts))
-	group, ctx := errgroup.WithContext(ctx)
-	group.SetLimit(threads)
-	for i := range made {
-		group.Go(func() (err error) {
-			if err = ctx.Err(); err == nil {
-				made[i], err = st.replay(s, hosts[i%len(hosts)], rand.New(rand.NewPCG(seed, uint64(i))))
-			}
-			return err
-		})
-	}
-	err = group.Wait()
-	for _, e := range slices.Concat(made...) {
-		examples[e.plot] = append(examples[e.plot], e)
+	rounds := min(max((rehearsedRows+all/2)/max(all, 1), 1), mostRehearsals)
+	rehearsals := learn.NewRehearsals[Observation](int(plots)+1, ownExamples/float64(all*rounds)/0.7)
+	err = rehearsals.Play(ctx, threads, rounds*len(hosts), func(i int, sample learn.Rehearsals[Observation]) error {
+		return st.replay(s, hosts[i%len(hosts)], sample, rand.New(rand.NewPCG(seed, uint64(i))))
+	})
+	for _, class := range rehearsals {
+		examples = append(examples, class.Kept())
 	}
 	return examples, err
 }
@@ -95,19 +81,13 @@ type takeover struct {
 	outsider, moved bool // from outside the company; at their own PC and address
 }
 
-type staged struct {
-	trace
-	borrowed bool
-}
-
-func (st *stage) replay(s *survey, host *member, random *rand.Rand) (examples []example, err error) {
+func (st *stage) replay(s *survey, host *member, sample learn.Rehearsals[Observation], random *rand.Rand) error {
 	var u User
 	var t takeover
-	var rows []staged
-	chance := float64(ownExamples) / float64(st.rows) / 0.7
 	for d, own := range host.history {
 		after := t.member != nil
-		if t.later = true; t.left == 0 {
+		t.later = true
+		if t.left == 0 {
 			t = takeover{}
 			if days := st.days[s.halfOf(own[0].date())]; d >= leastHistory && random.Float64() < takeoverRate {
 				t = takeover{
@@ -119,35 +99,33 @@ func (st *stage) replay(s *survey, host *member, random *rand.Rand) (examples []
 				t = takeover{}
 			}
 		}
-		rows = t.stage(rows[:0], own)
-		by := onlooker{who: host.person, graphs: st.Parts.Graph}
+		by := retrieval{who: host.person, graphs: st.Reads.Graph}
 		if t.outsider {
 			by.stranger = t.member.person
 		}
-		for i := range rows {
-			e, keep := example{plot: ownRow}, chance
-			if rows[i].borrowed {
-				e.plot, keep = t.plot(), 2*chance
-				if !t.later {
-					keep *= 2
-				}
-			} else if after || t.member != nil {
-				keep *= besideShare
+		for row, borrowed := range t.plant(own) {
+			class, weight := ownRow, 1.0
+			switch {
+			case borrowed && t.later:
+				class, weight = t.plot(), 2
+			case borrowed:
+				class, weight = t.plot(), 4
+			case after || t.member != nil:
+				weight = besideShare
 			}
 			var o *Observation
-			if d >= leastHistory && random.Float64() < keep {
-				examples = append(examples, e)
-				o = &examples[len(examples)-1].Observation
+			if d >= leastHistory {
+				o = sample[class].Offer(random, weight)
 			}
-			if err := st.observe(&u, by, &rows[i].trace, o); err != nil {
-				return nil, err
+			if err := st.observe(&u, by, row, o); err != nil {
+				return err
 			}
 		}
 		if t.left > 0 {
 			t.left, t.day = t.left-1, (t.day+1)%len(t.member.history)
 		}
 	}
-	return examples, nil
+	return nil
 }
 
 func (t *takeover) plot() plot {
@@ -161,27 +139,31 @@ func (t *takeover) plot() plot {
 	return p
 }
 
-// stage gives a day's rows as the takeover, if there is one, leaves them.
-func (t *takeover) stage(rows []staged, own []trace) []staged {
-	if t.member == nil || t.among {
-		for _, row := range own {
-			rows = append(rows, staged{trace: row})
+// plant gives a day's rows as the takeover, if there is one, leaves them.
+func (t *takeover) plant(own []trace) iter.Seq2[*trace, bool] {
+	var borrowed []trace
+	if t.member != nil {
+		borrowed = t.borrow(own)
+		if !t.among {
+			own = nil
 		}
 	}
-	if t.member == nil {
-		return rows
-	}
+	return learn.Plant(own, borrowed, func(row *trace) int64 { return row.time })
+}
+
+// borrow moves the intruder's day to the host's.
+func (t *takeover) borrow(own []trace) []trace {
 	like := map[token]*trace{} // the host's row of each type, whose settings the intruder takes
 	for i := range own {
 		like[own[i].things[0]] = &own[i]
 	}
-	for _, row := range t.member.history[t.day] {
-		row.time = int64(own[0].date())*day + row.second()
+	rows := slices.Clone(t.member.history[t.day])
+	for i := range rows {
+		row := &rows[i]
+		row.time = int64(own[0].date())*day + history.SecondOfDay(row.time)
 		if at := cmp.Or(like[row.things[0]], &own[0]); !t.moved && row.settings > 0 {
 			row.things, row.settings = slices.Concat(row.things[:1], at.things[1:1+at.settings], row.objects()), at.settings
 		}
-		rows = append(rows, staged{row, true})
 	}
-	slices.SortStableFunc(rows, func(a, b staged) int { return cmp.Compare(a.time, b.time) })
 	return rows
 }

@@ -1,41 +1,55 @@
 package likeness
 
 import (
-	"lan/data"
+	"lan/internal/evidence"
 	"lan/internal/prefetch"
 	"lan/torch"
 )
 
-// Row is a row that a user expects. It is valid until they expect another.
-type Row struct {
-	*data.Row
-	trace trace
+func observed(c evidence.Chunk, row int32) *Observation {
+	return evidence.Observation[Observation](c, row)
 }
 
-// Expect has the user's counts of a row's tokens brought into the cache, while the caller does something else.
-func (m *Model) Expect(u *User, r *data.Row) Row {
-	row, wake := Row{r, traceOf(r, u.things[:])}, u.Today.Wake
-	tokens := wake.follow(&row.trace)
-	for _, thing := range tokens.rare() {
-		u.marksOf(thing).expect(thing)
-		m.company.places.expect(thing)
+// Observe adds rows to their user, and measures those that are to be scored. While it
+// counts one, it has the user's counts of the next one's tokens brought into the cache.
+func (m *Model) Observe(user evidence.State, c evidence.Chunk, rows []int32) error {
+	u := user.(*User)
+	by, ahead := retrieval{who: personOf(c.Rows[rows[0]].User), graphs: m.Reads.Graph}, u.Today.Previous
+	expect := func(k int) trace {
+		row := &c.Rows[rows[k]]
+		t := traceOf(&row.Row, u.things[k%2][:])
+		tokens := ahead.follow(&t)
+		for _, thing := range tokens.rare() {
+			u.marksOf(thing).PrefetchSlot(thing)
+			m.company.usages.PrefetchSlot(thing)
+		}
+		if row.Scored {
+			prefetch.Value(observed(c, rows[k]))
+		}
+		return t
 	}
-	return row
-}
-
-// Observe adds a row to its user, and if it is to be scored measures it into o,
-// which refers to the row's strings. Different users may be observed at the same time.
-func (m *Model) Observe(u *User, r Row, scored bool, o *Observation) error {
-	by := onlooker{who: personOf(r.User), graphs: m.Parts.Graph}
-	if !scored {
-		return m.observe(u, by, &r.trace, nil)
+	next := expect(0)
+	for k, i := range rows {
+		row, t := &c.Rows[i], next
+		if k+1 < len(rows) {
+			next = expect(k + 1)
+		}
+		var o *Observation
+		if row.Scored {
+			o = observed(c, i)
+		}
+		if err := m.observe(u, by, &t, o); err != nil {
+			return err
+		}
+		if row.Scored {
+			row.Surprise = o.surprise
+		}
 	}
-	err := m.observe(u, by, &r.trace, o)
-	o.facts.noun, o.facts.name = subjectOf(r.Row)
-	return err
+	return nil
 }
 
-func (m *Model) observe(u *User, by onlooker, t *trace, o *Observation) (err error) {
+// observe counts a row, and measures it into o unless that is nil.
+func (m *Model) observe(u *User, by retrieval, t *trace, o *Observation) (err error) {
 	c := m.company
 	if m.halves != nil {
 		if c = m.halves[0]; t.date() >= m.middle {
@@ -45,7 +59,7 @@ func (m *Model) observe(u *User, by onlooker, t *trace, o *Observation) (err err
 	if o != nil {
 		*o = Observation{}
 	}
-	if u.count(c, by.who, t, o); o == nil || !m.Parts.encodes() {
+	if u.count(c, by.who, t, o); o == nil || !m.Reads.encodes() {
 		return nil
 	}
 	if o.views, err = u.look(c, by, t); err != nil {
@@ -57,21 +71,21 @@ func (m *Model) observe(u *User, by onlooker, t *trace, o *Observation) (err err
 	return nil
 }
 
-// Scorer judges rows with a model. It is safe for concurrent use.
+// Scorer judges rows with a model.
 type Scorer struct {
 	*Model
 	rt    *torch.Runtime
 	state *torch.Scope
 	judge *judge
-	in    batch // used inside Run only, where calls take turns
+	in    batch
 }
 
-// NewScorer puts a model's judge on the runtime's device.
-func NewScorer(rt *torch.Runtime, m *Model) (*Scorer, error) {
+// Open puts the judge on the runtime's device.
+func (m *Model) Open(rt *torch.Runtime) (evidence.Scorer, error) {
 	rt = rt.Lane()
 	s := &Scorer{Model: m, rt: rt, state: rt.NewScope()}
 	err := rt.Run(func(*torch.Scope) {
-		s.judge = newJudge(len(m.Inputs), m.Parts.Graph, func(name string, _ float64, _ ...int) torch.Tensor { return s.state.Parameter(m.weights[name]) })
+		s.judge = newJudge(len(m.Inputs), m.Reads.Graph, func(name string, _ float64, _ ...int) torch.Tensor { return s.state.Parameter(m.weights[name]) })
 	})
 	if err != nil {
 		s.Close()
@@ -86,28 +100,25 @@ func (s *Scorer) Close() { s.state.Close() }
 // noEvidence is the score of a user's first days, when there is nobody yet to be unlike.
 const noEvidence = -20
 
-// Score gives each row the logarithm of how much likelier it is from someone else
-// than from its user. On the CPU a row's score has the same bits in any batch.
-func (s *Scorer) Score(rows int, row func(i int) *Observation) ([]float32, error) {
-	const chunk = 512 // stays in the cache
-	scores := make([]float32, rows)
-	for first := 0; first < rows; first += chunk {
-		part := scores[first:min(first+chunk, rows)]
-		err := s.rt.Run(func(scope *torch.Scope) {
-			s.in.fill(s.Model, len(part), func(i int) *Observation {
-				prefetch.Value(row(min(first+i+2, rows-1)))
-				return row(first + i)
-			})
-			logits := s.judge.logits(scope, &s.in).Floats()
-			for i := range part {
-				if part[i] = s.evidence(logits[i*int(plots):]); row(first+i).facts.known < leastHistory {
-					part[i] = noEvidence
-				}
-			}
+// Score gives each row the logarithm of how much likelier it is from someone else than from its user.
+func (s *Scorer) Score(c evidence.Chunk, rows []int32) ([]float32, error) {
+	scores := make([]float32, len(rows))
+	err := s.rt.Run(func(scope *torch.Scope) {
+		s.in.fill(s.Model, len(rows), func(i int) *Observation {
+			prefetch.Value(observed(c, rows[min(i+2, len(rows)-1)]))
+			return observed(c, rows[i])
 		})
-		if err != nil {
-			return nil, err
+		logits := s.judge.logits(scope, &s.in).Floats()
+		for i, row := range rows {
+			switch {
+			case c.Rows[row].Together: // what everybody takes up is nobody's takeover
+				scores[i] = evidence.NoSay
+			case observed(c, row).facts.known < leastHistory:
+				scores[i] = noEvidence
+			default:
+				scores[i] = s.ratio(logits[i*int(plots):])
+			}
 		}
-	}
-	return scores, nil
+	})
+	return scores, err
 }

@@ -1,6 +1,6 @@
 package likeness
 
-import "lan/internal/habit"
+import "lan/internal/evidence/learn"
 
 // counted lists the signals that come from counts. A model stores signals by name
 // and reads only those that it was trained on, so a new one may go anywhere, but
@@ -38,11 +38,11 @@ var counted = [...]struct {
 
 	{"today.object.rows", func(r *reading) float32 { return r.today.rows(object) }},
 	{"today.object.fresh", func(r *reading) float32 { return r.today.fresh(object) }},
-	{"today.object.sum", func(r *reading) float32 { return habit.Squash(r.today.Facets[object].Fresh) }},
+	{"today.object.sum", func(r *reading) float32 { return learn.Squash(r.today.Facets[object].Fresh) }},
 	{"today.object.count", func(r *reading) float32 { return ln(1 + r.today.Facets[object].Count) }},
 	{"today.step.rows", func(r *reading) float32 { return r.today.rows(step) }},
 	{"today.step.fresh", func(r *reading) float32 { return r.today.fresh(step) }},
-	{"today.step.sum", func(r *reading) float32 { return habit.Squash(r.today.Facets[step].Fresh) }},
+	{"today.step.sum", func(r *reading) float32 { return learn.Squash(r.today.Facets[step].Fresh) }},
 	{"today.step.count", func(r *reading) float32 { return ln(1 + r.today.Facets[step].Count) }},
 	{"today.kind.rows", func(r *reading) float32 { return r.today.rows(kind) }},
 	{"today.setting.rows", func(r *reading) float32 { return r.today.rows(setting) }},
@@ -103,8 +103,8 @@ var names = func() (names []string) {
 
 // Observation is one row, measured against its user's past and the company.
 type Observation struct {
-	// Surprise is −ln of the share that the user's own earlier rows give this one's objects.
-	Surprise float32
+	// surprise is −ln of the share that the user's own earlier rows give this one's objects.
+	surprise float32
 
 	signals signals
 	views   [len(viewNames)]*view // nil without neighbours
@@ -115,5 +115,5 @@ func (o *Observation) read(r *reading) {
 	for i := range counted {
 		o.signals[i] = counted[i].of(r)
 	}
-	o.Surprise, o.facts = max(r.facets[object].surprise, 0), factsOf(r)
+	o.surprise, o.facts = max(r.facets[object].surprise, 0), factsOf(r)
 }

@@ -1,15 +1,15 @@
 package likeness
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"slices"
 	"sync/atomic"
 
 	"lan/faissidx"
+	"lan/internal/evidence/history"
+	"lan/internal/evidence/learn"
 	"lan/internal/store/safefile"
 	"lan/torch"
 )
@@ -19,7 +19,7 @@ const version = 1
 
 // The members of a model's archive that hold this part.
 const (
-	modelMember   = "likeness.json"
+	Member        = "likeness.json"
 	usagesMember  = "likeness.usages"
 	weightsMember = "likeness.safetensors" // the judge's, the embedding and the pool's vectors
 	ownersMember  = "likeness.owners"
@@ -38,8 +38,12 @@ type Summary struct {
 }
 
 // Describe summarises the model.
-func (m *Model) Describe() Summary {
-	return Summary{len(m.Inputs), m.Borrowed, len(m.company.usages), len(m.company.pool.owners), m.Odds}
+func (m *Model) Describe() fmt.Stringer {
+	return Summary{len(m.Inputs), m.Borrowed, len(m.company.usages.Entries), len(m.company.pool.owners), m.Odds}
+}
+
+func (s Summary) String() string {
+	return fmt.Sprintf("%d signals, learned from %d rehearsed rows; %d tokens, %d days in the pool; log weight %.1f", s.Signals, s.BorrowedRows, s.Tokens, s.Pool, s.Odds)
 }
 
 type description struct {
@@ -50,9 +54,6 @@ type description struct {
 // Save adds the model to an archive.
 func (m *Model) Save(w *safefile.Writer) error {
 	c, arrays := m.company, maps.Clone(m.weights)
-	records := func(name string, values any) error {
-		return w.Add(name, func(w io.Writer) error { return binary.Write(w, binary.LittleEndian, values) })
-	}
 	matrix := func(name string, values []float32) {
 		if len(values) > 0 {
 			arrays[name] = torch.Array{Shape: []int{len(values) / width, width}, Values: values}
@@ -61,24 +62,21 @@ func (m *Model) Save(w *safefile.Writer) error {
 	matrix(embeddingName, c.embedding)
 	if index := c.pool.index; index != nil {
 		matrix(poolName, index.Vectors())
-		if err := errors.Join(records(ownersMember, c.pool.owners), w.Add(linksMember, index.Save)); err != nil {
+		if err := errors.Join(learn.SaveRecords(w, ownersMember, c.pool.owners), w.Add(linksMember, index.Save)); err != nil {
 			return err
 		}
 	}
 	return errors.Join(
-		w.AddJSON(modelMember, description{m, c.Rows, c.Days}),
-		records(usagesMember, c.usages),
-		w.Add(weightsMember, func(w io.Writer) error { return torch.WriteSafetensors(w, arrays) }),
+		w.AddJSON(Member, description{m, c.Rows, c.Days}),
+		learn.SaveRecords(w, usagesMember, c.usages.Entries),
+		learn.SaveWeights(w, weightsMember, arrays),
 	)
 }
 
-// Load reads a model, and checks it before any native code sees it. It returns nil if the archive has none.
+// Load reads a model, and checks it before any native code sees it.
 func Load(r *safefile.Reader) (*Model, error) {
-	if !r.Has(modelMember) {
-		return nil, nil
-	}
 	d := description{Model: new(Model)}
-	if err := r.JSON(modelMember, &d); err != nil {
+	if err := r.JSON(Member, &d); err != nil {
 		return nil, err
 	}
 	m := d.Model
@@ -96,42 +94,28 @@ func Load(r *safefile.Reader) (*Model, error) {
 	return m, nil
 }
 
-func readRecords[T any](r *safefile.Reader, member string) ([]T, error) {
-	file, err := r.Bytes(member)
-	if err != nil {
-		return nil, err
-	}
-	records := make([]T, len(file)/binary.Size(*new(T)))
-	if n, err := binary.Decode(file, binary.LittleEndian, records); err != nil || n != len(file) {
-		return nil, fmt.Errorf("%s is cut short", member)
-	}
-	return records, nil
-}
-
-func (m *Model) read(r *safefile.Reader) error {
+func (m *Model) read(r *safefile.Reader) (err error) {
 	c := m.company
-	file, err := r.Bytes(weightsMember)
-	if err != nil {
-		return err
-	}
-	if m.weights, err = torch.ReadSafetensors(file); err != nil {
+	if m.weights, err = learn.ReadWeights(r, weightsMember); err != nil {
 		return err
 	}
 	if err := m.check(); err != nil {
 		return err
 	}
-	m.prepareScaling()
+	m.prepareInputs()
 	vectors := m.weights[poolName].Values
 	c.embedding = m.weights[embeddingName].Values
 	delete(m.weights, embeddingName)
 	delete(m.weights, poolName)
-	if c.usages, err = readRecords[usage](r, usagesMember); err != nil {
+	usages, err := learn.ReadRecords[history.Entry[token, usage]](r, usagesMember)
+	if err != nil {
 		return err
 	}
-	if c.reindex(); len(vectors) == 0 {
+	c.usages.Reset(usages)
+	if len(vectors) == 0 {
 		return nil
 	}
-	if c.pool.owners, err = readRecords[person](r, ownersMember); err != nil {
+	if c.pool.owners, err = learn.ReadRecords[person](r, ownersMember); err != nil {
 		return err
 	}
 	if err := c.pool.fill(vectors); err != nil {
@@ -159,14 +143,14 @@ func (m *Model) check() (err error) {
 	if m.Version < 1 || len(m.Inputs) == 0 || slices.Min(m.Shares[:]) <= 0 {
 		return errors.New("a part is missing")
 	}
-	newJudge(len(m.Inputs), m.Parts.Graph, func(name string, _ float64, shape ...int) torch.Tensor {
+	newJudge(len(m.Inputs), m.Reads.Graph, func(name string, _ float64, shape ...int) torch.Tensor {
 		if got := m.weights[name].Shape; !slices.Equal(got, shape) {
 			err = fmt.Errorf("%s has the shape %v, not %v", name, got, shape)
 		}
 		return torch.Tensor{}
 	})
 	for name, weight := range m.weights {
-		if slices.ContainsFunc(weight.Values, func(x float32) bool { return x-x != 0 }) {
+		if !learn.AllFinite(weight.Values) {
 			err = fmt.Errorf("%s is not finite", name)
 		}
 	}

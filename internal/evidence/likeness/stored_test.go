@@ -41,7 +41,7 @@ func stored(t *testing.T, u *User) []byte {
 
 func TestStoringTheModelOrTheUserChangesNoScore(t *testing.T) {
 	rows := daysOf(0, trainedDays, 0, 6, 0)
-	for _, parts := range []Parts{allParts, {Counts: true}} {
+	for _, parts := range []Reads{allParts, {Counts: true}} {
 		m, err := reloaded(t, model(t, parts))
 		require.NoError(t, err)
 		defer m.Close()

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"lan/data"
-	"lan/internal/habit"
+	"lan/internal/evidence/history"
 )
 
 // The survey's memory is bounded, however many rows there are.
@@ -33,38 +33,33 @@ type member struct {
 	person
 	halves [2]struct {
 		rows, days float32
-		tallies    []tally
-		index      index
+		tallies    history.Table[token, tally]
 		bags       []bag
 	}
 
-	half    int
-	date    int32
-	rows    float32 // today's
-	wake    wake
-	today   []tally
-	places  index // of today
-	sampled bool
-	history [][]trace // by day, if sampled
-	kept    int
-	room    []token
+	half     int
+	date     int32
+	rows     float32 // today's
+	previous previous
+	today    history.Table[token, tally]
+	sampled  bool
+	history  [][]trace // by day, if sampled
+	kept     int
+	room     []token
 }
 
-type tally struct {
-	token
-	rows, days float32
-}
+type tally struct{ rows, days float32 }
 
 func newSurvey(rows int) *survey {
 	return &survey{rows: rows, index: map[string]*member{}, middle: 1<<31 - 1}
 }
 
 // add takes the next rows, but for those that skip names.
-func (s *survey) add(rows []data.Row, skip func(row int) bool) {
+func (s *survey) add(rows []data.Row, skip func(row int) bool) error {
 	owners := make([]*member, len(rows))
 	for i := range rows {
 		if s.seen+i == s.rows/2 {
-			s.middle = (&trace{time: rows[i].Time}).date()
+			s.middle = history.DateOf(rows[i].Time)
 		}
 		if !skip(s.seen + i) {
 			owners[i] = s.member(rows[i].User)
@@ -72,8 +67,8 @@ func (s *survey) add(rows []data.Row, skip func(row int) bool) {
 	}
 	s.seen += len(rows)
 	bags := s.bagsEach()
-	habit.ByUser(owners, func(m *member, own []int32) {
-		for i := range habit.Ahead(own, rows, nil) {
+	return history.ByUser(owners, func(m *member, own []int32) error {
+		for i := range history.Ahead(own, rows, nil) {
 			if cap(m.room) < maxThings {
 				m.room = make([]token, 0, 8*maxThings)
 			}
@@ -84,6 +79,7 @@ func (s *survey) add(rows []data.Row, skip func(row int) bool) {
 			}
 			m.add(&t)
 		}
+		return nil
 	})
 }
 
@@ -115,18 +111,18 @@ func (m *member) add(t *trace) {
 		*last, m.room, m.kept = append(*last, *t), m.room[len(t.things):len(t.things)], m.kept+1
 	}
 	m.rows++
-	tokens := m.wake.follow(t)
+	tokens := m.previous.follow(t)
 	for f := range facets {
 		things := tokens.of(f)
 		for _, thing := range things {
-			at := m.places.find(thing)
-			if at < 0 {
-				if len(m.today) == maxTallies {
+			count := m.today.Find(thing)
+			if count == nil {
+				if len(m.today.Entries) == maxTallies {
 					continue
 				}
-				at, m.today = m.places.add(thing), append(m.today, tally{token: thing})
+				count = m.today.Add(thing, tally{})
 			}
-			m.today[at].rows += 1 / float32(len(things))
+			count.rows += 1 / float32(len(things))
 		}
 	}
 }
@@ -137,22 +133,22 @@ func (m *member) closeDay(bags int) {
 	}
 	h, weight := &m.halves[m.half], min(busiestDay/m.rows, 1)
 	var b bag
-	for _, t := range m.today {
-		b = b.with(t.token)
-		at := h.index.find(t.token)
-		if at < 0 {
-			if room := maxTallies - len(h.tallies); room == 0 || room < maxTallies/2 && t.facet() == step {
+	for _, t := range m.today.Entries {
+		b = b.with(t.Key)
+		count := h.tallies.Find(t.Key)
+		if count == nil {
+			if room := maxTallies - len(h.tallies.Entries); room == 0 || room < maxTallies/2 && t.Key.facet() == step {
 				continue
 			}
-			at, h.tallies = h.index.add(t.token), append(h.tallies, tally{token: t.token})
+			count = h.tallies.Add(t.Key, tally{})
 		}
-		h.tallies[at].rows += weight * t.rows
-		h.tallies[at].days++
+		count.rows += weight * t.Value.rows
+		count.days++
 	}
 	h.rows, h.days = h.rows+weight*m.rows, h.days+1
 	h.bags = append(slices.Delete(h.bags, 0, max(len(h.bags)+1-bags, 0)), slices.Clone(b))
-	m.rows, m.wake, m.today = 0, wake{}, m.today[:0]
-	m.places.clear()
+	m.rows, m.previous = 0, previous{}
+	m.today.Clear()
 }
 
 func (s *survey) finish() {
@@ -171,23 +167,22 @@ type diary struct {
 func (s *survey) company(halves ...int) (*company, []diary) {
 	c := new(company)
 	var diaries []diary
-	own := map[int]tally{}
+	own := map[token]tally{}
 	for _, m := range s.members {
 		d := diary{person: m.person}
 		clear(own)
 		for _, half := range halves {
 			h := &m.halves[half]
 			c.Rows, c.Days, d.days = c.Rows+h.rows, c.Days+h.days, append(d.days, h.bags...)
-			for _, t := range h.tallies {
-				at := c.places.find(t.token)
-				if at < 0 {
-					at, c.usages = c.places.add(t.token), append(c.usages, usage{Token: t.token})
+			for _, t := range h.tallies.Entries {
+				if c.usages.Find(t.Key) == nil {
+					c.usages.Add(t.Key, usage{})
 				}
-				own[at] = tally{rows: own[at].rows + t.rows, days: own[at].days + t.days}
+				own[t.Key] = tally{own[t.Key].rows + t.Value.rows, own[t.Key].days + t.Value.days}
 			}
 		}
-		for at, t := range own {
-			u := &c.usages[at]
+		for thing, t := range own {
+			u := c.usages.Find(thing)
 			u.Rows, u.Days, u.Users = u.Rows+t.rows, u.Days+t.days, u.Users+1
 			if t.days > u.MainDays {
 				u.MainRows, u.MainDays, u.Main = t.rows, t.days, m.person
@@ -197,9 +192,9 @@ func (s *survey) company(halves ...int) (*company, []diary) {
 			diaries = append(diaries, d)
 		}
 	}
-	c.usages = slices.DeleteFunc(c.usages, func(u usage) bool { return u.Days < leastUsedDays })
-	slices.SortStableFunc(c.usages, func(a, b usage) int { return cmp.Compare(b.Days, a.Days) })
-	c.usages = slices.Clone(c.usages[:min(len(c.usages), maxUsages)])
-	c.reindex()
+	type used = history.Entry[token, usage]
+	kept := slices.DeleteFunc(c.usages.Entries, func(u used) bool { return u.Value.Days < leastUsedDays })
+	slices.SortStableFunc(kept, func(a, b used) int { return cmp.Compare(b.Value.Days, a.Value.Days) })
+	c.usages.Reset(slices.Clone(kept[:min(len(kept), maxUsages)]))
 	return c, diaries
 }

@@ -11,7 +11,8 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"lan/data"
-	"lan/internal/habit"
+	"lan/internal/evidence/history"
+	"lan/internal/evidence/subject"
 )
 
 // A token is the hash of one thing about a row, with its facet in the low bits.
@@ -44,7 +45,7 @@ const (
 	maxSettings = 5
 	maxThings   = 1 + maxSettings + maxObjects
 
-	day = 24 * 60 * 60
+	day = history.Day
 )
 
 // A trace is all that this package reads of a row.
@@ -57,9 +58,7 @@ type trace struct {
 
 func (t *trace) objects() []token { return t.things[1+t.settings:] }
 
-func (t *trace) date() int32 { return int32((t.time - t.second()) / day) }
-
-func (t *trace) second() int64 { return (t.time%day + day) % day }
+func (t *trace) date() int32 { return history.DateOf(t.time) }
 
 // traceOf keeps the trace's things in the given room.
 func traceOf(r *data.Row, room []token) trace {
@@ -72,7 +71,7 @@ func traceOf(r *data.Row, room []token) trace {
 	}
 	settings := len(things) - 1
 	var keys [maxObjects]uint64
-	for _, key := range habit.Touched(keys[:0], r) {
+	for _, key := range subject.Touched(keys[:0], r) {
 		things = append(things, tokenOf(object, 0, key))
 	}
 	if len(things) == 1+settings {
@@ -81,8 +80,8 @@ func traceOf(r *data.Row, room []token) trace {
 	return trace{r.Time, things, uint8(settings), r.Activity == "Logon"}
 }
 
-// A wake is what a row leaves for the next one of its day. The zero value begins a day.
-type wake struct {
+// previous is what a row leaves for the next one of its day. The zero value begins a day.
+type previous struct {
 	Time    int64
 	Objects uint64 // the sum of their tokens
 }
@@ -94,15 +93,15 @@ type tokens struct {
 }
 
 // follow derives the tokens that depend on the row before, and moves on.
-func (w *wake) follow(t *trace) tokens {
-	now, pause := wake{Time: t.time}, -1
+func (w *previous) follow(t *trace) tokens {
+	now, pause := previous{Time: t.time}, -1
 	for _, thing := range t.objects() {
 		now.Objects += uint64(thing)
 	}
 	if w.Objects != 0 {
 		pause = (bits.Len64(uint64(max(t.time-w.Time, 0))) + 1) / 2
 	}
-	derived := [...]token{tokenOf(step, w.Objects, now.Objects), tokenOf(hour, 0, uint64(t.second()/3600)), tokenOf(gap, 0, uint64(pause))}
+	derived := [...]token{tokenOf(step, w.Objects, now.Objects), tokenOf(hour, 0, uint64(history.SecondOfDay(t.time)/history.Hour)), tokenOf(gap, 0, uint64(pause))}
 	*w = now
 	return tokens{*t, derived}
 }

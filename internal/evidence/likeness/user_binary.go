@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"slices"
 	"unsafe"
+
+	"lan/internal/evidence/history"
 )
 
 // userVersion is the first byte of a stored user. It changes with the layout of
@@ -32,15 +34,16 @@ func (u *User) walk(visit func(part any) error) (err error) {
 			err = visit(p)
 		}
 	}
-	lengths := [...]uint16{uint16(len(u.marks[0].marks)), uint16(len(u.marks[1].marks)), uint16(len(u.bag)), uint16(len(u.days))}
-	part(&u.standing)
+	lengths := [...]uint16{uint16(len(u.marks[0].Entries)), uint16(len(u.marks[1].Entries)), uint16(len(u.bag)), uint16(len(u.days))}
+	for _, p := range []any{&u.Day, &u.Date, &u.Stale, &u.standing} {
+		part(p)
+	}
 	part(&lengths)
 	if max(lengths[0], lengths[1]) > maxMarks || lengths[2] > maxBag || lengths[3] > maxDays {
 		return errDamaged
 	}
 	for i := range u.marks {
-		part(words(sized(&u.marks[i].tokens, int(lengths[i]))))
-		part(words(sized(&u.marks[i].marks, int(lengths[i]))))
+		u.marks[i].walk(int(lengths[i]), part)
 	}
 	part(words(sized(&u.bag, int(lengths[2]))))
 	for i := range sized(&u.days, int(lengths[3])) {
@@ -52,6 +55,19 @@ func (u *User) walk(visit func(part any) error) (err error) {
 		part(words(sized(&d.bag, int(stored.Tokens))))
 	}
 	return err
+}
+
+// walk visits all the tokens, and then all the marks.
+func (t *marks) walk(n int, part func(any)) {
+	keys, values := make([]token, n), make([]mark, n)
+	for i, e := range t.Entries {
+		keys[i], values[i] = e.Key, e.Value.mark
+	}
+	part(words(keys))
+	part(words(values))
+	for i := len(t.Entries); i < n; i++ { // if it is being read
+		t.Add(keys[i], marked{mark: values[i]})
+	}
 }
 
 // sized makes room in a slice that is being read, and leaves alone one that is being written.
@@ -96,7 +112,7 @@ func (u *User) UnmarshalBinary(stored []byte) error {
 
 // sound checks what indexing relies on. Any count at all gives a finite score.
 func (u *User) sound() bool {
-	misdated := func(m mark) bool { return m.Day < 0 }
+	misdated := func(e history.Entry[token, marked]) bool { return e.Value.Day < 0 }
 	return u.Today.Rows >= 1 && len(u.bag) > 0 && u.Day < 1<<30 && len(u.days) == int(min(u.Day, maxDays)) &&
-		!misdated(u.All) && !slices.ContainsFunc(u.marks[0].marks, misdated) && !slices.ContainsFunc(u.marks[1].marks, misdated)
+		u.All.Day >= 0 && !slices.ContainsFunc(u.marks[0].Entries, misdated) && !slices.ContainsFunc(u.marks[1].Entries, misdated)
 }

@@ -108,8 +108,8 @@ func (p *partition) apply(r *kgo.Record, engine userstate.Recounter, company *cr
 		return nil // superseded
 	}
 	entries, err := userstate.DecodeEntries(r.Value)
-	for i := range entries {
-		engine.Recount(company, u, &entries[i])
+	for i := 0; i < len(entries) && err == nil; i++ {
+		err = engine.Recount(company, u, &entries[i])
 	}
 	return err
 }

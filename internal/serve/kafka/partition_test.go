@@ -20,9 +20,10 @@ type counter struct{}
 
 func (counter) Vocabulary() *data.Vocabulary { return data.NewVocabulary(nil) }
 
-func (counter) Recount(_ *crowd.Crowd, u *userstate.User, e *userstate.Entry) {
-	u.Recent.Remember(&e.Row, &e.Verdict)
+func (counter) Recount(_ *crowd.Crowd, u *userstate.User, e *userstate.Entry) error {
+	u.Recent.Remember(&e.Row, &e.Result)
 	u.Rows++
+	return nil
 }
 
 func TestAnyCompactionRestoresAndMovesTheSameUsers(t *testing.T) {

@@ -2,6 +2,7 @@ package modelfile_test
 
 import (
 	"archive/zip"
+	"context"
 	"encoding/json"
 	"io"
 	"io/fs"
@@ -16,18 +17,18 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"lan/data"
-	"lan/internal/detector"
-	"lan/internal/evidence/crowd"
-	"lan/internal/habit"
-	"lan/internal/predict"
+	"lan/internal/score"
 	"lan/internal/store/modelfile"
 	"lan/internal/store/safefile"
+	"lan/internal/store/scorefile"
 	"lan/torch"
 )
 
 // The fixture was trained on generated logs, on the CPU with libtorch 1.13. It
 // and its scores stay as they are for ever; a new format adds its own.
 const fixture = "testdata/v1.lan"
+
+var fixtureFormat = safefile.Format{Name: modelfile.Format.Name, Version: 1}
 
 func open(t testing.TB) *torch.Runtime {
 	rt, err := torch.Open("cpu", 1)
@@ -42,38 +43,21 @@ func scoreADay(rt *torch.Runtime, m *modelfile.Model) ([]float32, error) {
 		{Source: "logon", Activity: "Logon"}, {Source: "http", Activity: "WWW Visit", Object: "http://a.example/"},
 		{Source: "device", Activity: "Connect"}, {Source: "logon", Activity: "Logoff"},
 	}
-	var codes []data.Code
-	var contexts []data.Context
 	for i := range rows {
 		rows[i].User, rows[i].PC, rows[i].Time = "user", "pc", 1264982400+int64(8+i)*3600
-		code, _ := m.Vocabulary.Code(&rows[i])
-		codes = append(codes, code)
-		contexts = append(contexts, data.Context{Codes: codes, At: i})
 	}
-	predictor, err := predict.New(rt, m)
+	engine, err := score.NewEngine(rt, m, 0)
 	if err != nil {
 		return nil, err
 	}
-	defer predictor.Close()
-	predictions, err := predictor.Predict(contexts)
-	if err != nil || m.Detector == nil {
-		return nil, err
-	}
-	scorer, err := detector.NewScorer(rt, m.Detector)
-	if err != nil {
-		return nil, err
-	}
-	defer scorer.Close()
-	var user habit.User
-	var all crowd.Crowd
-	observations, surprises := make([]habit.Observation, len(rows)), make([]float32, len(rows))
-	for i := range rows {
-		user.Observe(m.Detector.Company, &rows[i], &observations[i])
-		user.Compare(m.Detector.Company, &all, rows[i].User, &observations[i])
-		surprises[i] = predictions[i].Surprise
-	}
-	scores, err := scorer.Score(len(rows), func(i int) *habit.Observation { return &observations[i] }, surprises)
-	return append(surprises, scores...), err
+	defer engine.Close()
+	numbers := make([]float32, 2*len(rows))
+	each := func(_ context.Context, visit func([]data.Row) error) error { return visit(rows) }
+	_, err = engine.Run(context.Background(), each, score.Options{}, func(i int, r *scorefile.Record) error {
+		numbers[i], numbers[len(rows)+i] = r.Surprise, r.Score
+		return nil
+	})
+	return numbers, err
 }
 
 func TestVersion1OpensWholeAndScoresAsItDid(t *testing.T) {
@@ -90,8 +74,10 @@ func TestVersion1OpensWholeAndScoresAsItDid(t *testing.T) {
 	again, err := modelfile.Load(resaved)
 	require.NoError(t, err)
 	defer again.Close()
-	assert.Equal(t, m.Pool.Contexts, again.Pool.Contexts)
-	assert.Equal(t, m.History, again.History)
+	assert.Equal(t, m.Paper().Pool.Contexts, again.Paper().Pool.Contexts)
+	assert.Equal(t, m.Paper().History, again.Paper().History)
+	assert.Positive(t, again.Paper().Training.BestEpoch)
+	assert.Equal(t, m.Cases, again.Cases)
 
 	rt := open(t)
 	for _, kernels := range append(torch.Kernels(), "plain") { // the plain form is a GPU's
@@ -150,7 +136,7 @@ func TestANewerOrDamagedModelIsRefused(t *testing.T) {
 	for i, name := range names {
 		halved := slices.Clone(contents)
 		halved[i] = halved[i][:len(halved[i])/2|1] // and in the middle of a number
-		_, err := modelfile.Load(rewrite(t, modelfile.Format, names, halved))
+		_, err := modelfile.Load(rewrite(t, fixtureFormat, names, halved))
 		assert.ErrorContains(t, err, "is not a usable model", name)
 	}
 }
@@ -175,7 +161,7 @@ func FuzzLoad(f *testing.F) {
 		if i := int(member) % (len(names) + 1); i < len(names) {
 			damaged := slices.Clone(contents)
 			damaged[i] = splice(damaged[i])
-			path = rewrite(t, modelfile.Format, names, damaged)
+			path = rewrite(t, fixtureFormat, names, damaged)
 		} else {
 			require.NoError(t, os.WriteFile(path, splice(whole), 0o600))
 		}

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"lan/internal/evidence/reason"
 	"lan/internal/text/safetext"
 )
 
@@ -23,7 +24,9 @@ type Record struct {
 	Surprise float32  // LAN's own part in the score
 	Session  int64    // when the row's logon session started
 	Expected string   // the activity that LAN expected instead
-	Reasons  []string // why the row is an alert
+	Reasons  []string // why the row is an alert, in words
+
+	Why []reason.Reason // the same as data, which a file of scores does not keep
 }
 
 // version is that of the format. Every line carries it, so that it survives

@@ -2,7 +2,6 @@ package userstate
 
 import (
 	"errors"
-
 	"io"
 	"maps"
 	"slices"
@@ -51,10 +50,11 @@ func Erase(dir string, user string, also func() error) (known []string, err erro
 
 func eraseFromJournal(path string, erased func(string) bool) error {
 	var kept []Entry
-	_, err := readJournal(path, func(e *Entry) {
+	_, err := readJournal(path, func(e *Entry) error {
 		if !erased(e.Row.User) {
 			kept = append(kept, *e)
 		}
+		return nil
 	})
 	if err != nil {
 		return err

@@ -27,7 +27,7 @@ const (
 // Recounter is the scoring engine, as far as reading a state needs it.
 type Recounter interface {
 	Vocabulary() *data.Vocabulary
-	Recount(*crowd.Crowd, *User, *Entry)
+	Recount(*crowd.Crowd, *User, *Entry) error
 }
 
 // Folder is a state on disk, held by one process at a time. It is a series of
@@ -132,9 +132,9 @@ func (f *Folder) recover(notify func(string)) error {
 	}
 	events := 0
 	path := f.path(journalName, generation)
-	unfinished, err := readJournal(path, func(e *Entry) {
-		f.engine.Recount(f.Crowd, f.Users.Get(e.Row.User), e)
+	unfinished, err := readJournal(path, func(e *Entry) error {
 		events++
+		return f.engine.Recount(f.Crowd, f.Users.Get(e.Row.User), e)
 	})
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil

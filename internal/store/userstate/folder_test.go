@@ -1,6 +1,7 @@
 package userstate
 
 import (
+	"bytes"
 	"flag"
 	"fmt"
 	"os"
@@ -13,28 +14,29 @@ import (
 
 	"lan/data"
 	"lan/internal/evidence/crowd"
-	"lan/internal/habit"
+	"lan/internal/evidence/habits"
 	"lan/internal/store/safefile"
 )
 
 var writeFixture = flag.String("write-fixture", "", "write a state of the current version to this folder")
 
 // counter counts as the engine does, without a model.
-type counter struct{ company *habit.Company }
+type counter struct{ company *habits.Company }
 
 var vocabulary = data.NewVocabulary([]data.Type{{Source: "http", Activity: "WWW Visit"}})
 
 func (counter) Vocabulary() *data.Vocabulary { return vocabulary }
 
-func (c counter) Recount(_ *crowd.Crowd, u *User, e *Entry) {
+func (c counter) Recount(_ *crowd.Crowd, u *User, e *Entry) error {
 	code, _ := vocabulary.Code(&e.Row)
 	u.Sessions.Add(&e.Row, code, data.DefaultSessionRules(), nil)
-	u.Habits.Observe(c.company, &e.Row, new(habit.Observation))
-	u.Recent.Remember(&e.Row, &e.Verdict)
+	u.State(habits.Kind).(*habits.User).Observe(c.company, &e.Row, new(habits.Observation))
+	u.Recent.Remember(&e.Row, &e.Result)
 	u.Rows++
+	return nil
 }
 
-var engine = counter{habit.NewSurvey().Company("corp.example")}
+var engine = counter{habits.NewSurvey().Company("corp.example")}
 
 func open(t *testing.T, dir string) *Folder {
 	f, err := Open(dir, engine, func(string) {})
@@ -46,11 +48,11 @@ func open(t *testing.T, dir string) *Folder {
 // count adds rows from..to-1, an hour apart, and returns their entries.
 func count(f *Folder, from, to int) (entries []Entry) {
 	for id := from; id < to; id++ {
-		e := Entry{*visit(id, int64(id)*3600), Verdict{Score: float32(id), Note: Note{Model: "m1"}}}
+		e := Entry{Row: *visit(id, int64(id)*3600), Result: Result{Score: float32(id), Note: Note{Model: "m1"}}}
 		if id%2 == 1 {
-			e.Verdict.Alert, e.Verdict.Reasons = true, []string{"not UTF-8: \xff"}
+			e.Result.Alert, e.Result.Reasons = true, []string{"not UTF-8: \xff"}
 		}
-		engine.Recount(nil, f.Users.Get("ada"), &e)
+		_ = engine.Recount(nil, f.Users.Get("ada"), &e)
 		entries = append(entries, e)
 	}
 	return entries
@@ -92,11 +94,12 @@ func TestAJournalCutAnywhereKeepsItsWholeBatches(t *testing.T) {
 	for _, zeros := range []int{0, len(whole)} {
 		kept := map[int]bool{}
 		for size := len(journalHeader); size <= len(whole); size++ {
-			require.NoError(t, os.WriteFile(path, append(whole[:size:size], make([]byte, zeros)...), 0o600))
+			cut := append(whole[:size:size], make([]byte, zeros)...)
+			require.NoError(t, os.WriteFile(path, cut, 0o600))
 			n := 0
-			_, err := readJournal(path, func(*Entry) { n++ })
+			_, err := readJournal(path, func(*Entry) error { n++; return nil })
 			require.NoError(t, err, "cut at %d", size)
-			require.Equal(t, size == len(whole), n == 4)
+			require.Equal(t, bytes.HasPrefix(cut, whole), n == 4)
 			kept[n] = true
 		}
 		assert.Equal(t, map[int]bool{0: true, 2: true, 4: true}, kept)
@@ -117,7 +120,7 @@ func TestDamageCostsTheLastFrameAndStopsAtAnyOther(t *testing.T) {
 		for _, spoilt := range [][]byte{flipped, holed} {
 			require.NoError(t, os.WriteFile(path, spoilt, 0o600))
 			n := 0
-			unfinished, err := readJournal(path, func(*Entry) { n++ })
+			unfinished, err := readJournal(path, func(*Entry) error { n++; return nil })
 			switch {
 			case slices.Equal(spoilt, whole):
 			case slices.Equal(spoilt[:last], whole[:last]):
@@ -157,7 +160,7 @@ func TestAStoredUserRecoversFromWrongDates(t *testing.T) {
 		f := &Folder{Users: Users{}}
 		count(f, 0, 5)
 		for i := range wrong.rows {
-			engine.Recount(nil, f.Users["ada"], &Entry{Row: *visit(1000+i, wrong.time+int64(i))})
+			_ = engine.Recount(nil, f.Users["ada"], &Entry{Row: *visit(1000+i, wrong.time+int64(i))})
 		}
 		u, err := DecodeUser(stored(t, f), vocabulary)
 		require.NoError(t, err)
@@ -165,7 +168,7 @@ func TestAStoredUserRecoversFromWrongDates(t *testing.T) {
 			row := visit(int(hour), hour*3600)
 			standing, _ := u.Recent.Recall(row)
 			require.Equal(t, New, standing, name)
-			engine.Recount(nil, u, &Entry{Row: *row})
+			_ = engine.Recount(nil, u, &Entry{Row: *row})
 			require.Len(t, u.Sessions.Open(), 1, name)
 			require.Equal(t, hour/24*24*3600, u.Sessions.Open()[0].Start, name)
 		}
@@ -238,19 +241,36 @@ func TestDamagedMissingAndNewerFilesAreRefused(t *testing.T) {
 	}
 }
 
-func TestVersion1StateLoads(t *testing.T) {
+func TestAStateOfEachVersionLoads(t *testing.T) {
 	if *writeFixture != "" {
 		crashed(t, *writeFixture)
 	}
-	dir := t.TempDir()
-	require.NoError(t, os.CopyFS(dir, os.DirFS("testdata/v1")))
-	ada := open(t, dir).Users["ada"]
+	for version := 1; version <= recordVersion; version++ {
+		dir := t.TempDir()
+		require.NoError(t, os.CopyFS(dir, os.DirFS(fmt.Sprint("testdata/v", version))))
+		checkAda(t, open(t, dir).Users["ada"])
+	}
+}
+
+func TestTheStateOfAPartFromALaterReleaseIsKept(t *testing.T) {
+	stored, err := (&User{Name: "ada", later: map[string][]byte{"future": {1, 2}}}).Encode()
+	require.NoError(t, err)
+	u, err := DecodeUser(stored, vocabulary)
+	require.NoError(t, err)
+	again, err := u.Encode()
+	require.NoError(t, err)
+	assert.Equal(t, stored, again)
+	assert.Contains(t, string(again), "future")
+}
+
+func checkAda(t *testing.T, ada *User) {
+	assert.EqualValues(t, 7, ada.State(habits.Kind).(*habits.User).Rows)
 	assert.EqualValues(t, 7, ada.Rows)
 	assert.Len(t, ada.Sessions.Open()[0].Codes, 7)
 	for _, id := range []int{1, 5} { // from the snapshot, and from the journal
-		s, verdict := ada.Recent.Recall(visit(id, int64(id)*3600))
+		s, result := ada.Recent.Recall(visit(id, int64(id)*3600))
 		assert.Equal(t, Seen, s)
-		assert.Equal(t, Verdict{Score: float32(id), Note: Note{Model: "m1", Alert: true, Reasons: []string{"not UTF-8: \xff"}}}, verdict)
+		assert.Equal(t, Result{Score: float32(id), Note: Note{Model: "m1", Alert: true, Reasons: []string{"not UTF-8: \xff"}}}, result)
 	}
 }
 
@@ -266,7 +286,7 @@ func FuzzDecodeUser(f *testing.F) {
 		if err != nil {
 			return
 		}
-		engine.Recount(nil, u, &Entry{Row: *visit(9, 9*3600)})
+		_ = engine.Recount(nil, u, &Entry{Row: *visit(9, 9*3600)})
 		b, err = u.Encode()
 		require.NoError(t, err)
 		require.NotEmpty(t, b)

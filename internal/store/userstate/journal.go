@@ -121,7 +121,7 @@ func (j *journal) append(entries []Entry) error {
 }
 
 // readJournal visits every entry, and returns the size of an unfinished last frame.
-func readJournal(path string, visit func(*Entry)) (unfinished int64, err error) {
+func readJournal(path string, visit func(*Entry) error) (unfinished int64, err error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return 0, err
@@ -141,13 +141,10 @@ func readJournal(path string, visit func(*Entry)) (unfinished int64, err error) 
 	}
 	unfinished, err = eachFrame(in, info.Size()-int64(len(journalHeader)), func(body []byte) error {
 		entries, err := DecodeEntries(body)
-		if err != nil {
-			return err
+		for i := 0; i < len(entries) && err == nil; i++ {
+			err = visit(&entries[i])
 		}
-		for i := range entries {
-			visit(&entries[i])
-		}
-		return nil
+		return err
 	})
 	if err != nil {
 		return 0, fmt.Errorf("%s: %w", path, err)

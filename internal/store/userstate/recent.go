@@ -16,15 +16,15 @@ import (
 // RecentRows is how many of a user's newest rows are recognised when they come again.
 const RecentRows = 2048
 
-// Verdict is the answer that a row was given. The zero value stands for a row
+// Result is the answer that a row was given. The zero value stands for a row
 // that was counted as history and never scored.
-type Verdict struct {
+type Result struct {
 	Score, Surprise float32
 	Session         int64 // when the row's logon session started
 	Note
 }
 
-// Note is the part of a verdict that most rows share with their neighbours.
+// Note is the part of a result that most rows share with their neighbours.
 type Note struct {
 	Model       string // the version of the model that scored
 	Alert, Late bool
@@ -33,7 +33,7 @@ type Note struct {
 }
 
 // Scored reports whether the row got a score.
-func (v *Verdict) Scored() bool { return v.Model != "" }
+func (v *Result) Scored() bool { return v.Model != "" }
 
 // Standing is what a Recent makes of a row.
 type Standing int
@@ -83,19 +83,19 @@ func (m *Recent) find(key uint64, time int64) (i int, found bool) {
 	return end, false
 }
 
-// Recall gives a row's standing and, if that is Seen, its first verdict.
-func (m *Recent) Recall(r *data.Row) (Standing, Verdict) {
+// Recall gives a row's standing and, if that is Seen, its first result.
+func (m *Recent) Recall(r *data.Row) (Standing, Result) {
 	i, found := m.find(key(r), r.Time)
 	switch {
 	case found:
 		row := &m.rows[i]
-		return Seen, Verdict{row.score, row.surprise, row.session, *row.note}
+		return Seen, Result{row.score, row.surprise, row.session, *row.note}
 	case m.forgot && r.Time <= m.horizon:
-		return Forgotten, Verdict{}
+		return Forgotten, Result{}
 	case i < len(m.rows) && !m.straysFrom(i, r.Time):
-		return Late, Verdict{}
+		return Late, Result{}
 	}
-	return New, Verdict{}
+	return New, Result{}
 }
 
 // straysFrom reports whether the rows from place i on look misdated to a row of
@@ -118,8 +118,8 @@ func (m *Recent) dropFuture() {
 	}
 }
 
-// Remember records a row's verdict, in place of any that it had.
-func (m *Recent) Remember(r *data.Row, v *Verdict) {
+// Remember records a row's result, in place of any that it had.
+func (m *Recent) Remember(r *data.Row, v *Result) {
 	row := remembered{key: key(r), time: r.Time, session: v.Session, score: v.Score, surprise: v.Surprise}
 	i, found := m.find(row.key, row.time)
 	row.note = m.share(&v.Note, i)

@@ -23,11 +23,11 @@ func standing(m *Recent, r *data.Row) Standing {
 	return s
 }
 
-func TestARepeatGetsItsFirstVerdict(t *testing.T) {
+func TestARepeatGetsItsFirstResult(t *testing.T) {
 	var m Recent
-	first := Verdict{1.5, 2.5, 90, Note{Model: "m1", Alert: true, Expected: "a logoff", Reasons: []string{"new PC"}}}
+	first := Result{1.5, 2.5, 90, Note{Model: "m1", Alert: true, Expected: "a logoff", Reasons: []string{"new PC"}}}
 	m.Remember(visit(1, 100), &first)
-	m.Remember(visit(2, 200), &Verdict{})
+	m.Remember(visit(2, 200), &Result{})
 	s, got := m.Recall(visit(1, 100))
 	assert.Equal(t, Seen, s)
 	assert.Equal(t, first, got)
@@ -40,10 +40,10 @@ func TestARepeatGetsItsFirstVerdict(t *testing.T) {
 
 func TestOneRowFarAheadDoesNotMakeOthersTooOld(t *testing.T) {
 	var m Recent
-	m.Remember(visit(0, 1<<40), &Verdict{})
+	m.Remember(visit(0, 1<<40), &Result{})
 	for i := 1; i <= 2*RecentRows; i++ {
 		require.Equal(t, New, standing(&m, visit(i, int64(i))))
-		m.Remember(visit(i, int64(i)), &Verdict{})
+		m.Remember(visit(i, int64(i)), &Result{})
 	}
 	assert.Len(t, m.rows, RecentRows)
 	assert.Equal(t, Forgotten, standing(&m, visit(1, 1)))
@@ -56,13 +56,13 @@ func TestNoRowIsEverCountedTwice(t *testing.T) {
 		row := func(id int) *data.Row { return visit(id, int64(id/perSecond)) }
 		counted := map[int]bool{}
 		offer := func(id int) {
-			switch s, verdict := m.Recall(row(id)); s {
+			switch s, result := m.Recall(row(id)); s {
 			case New, Late:
 				require.False(t, counted[id])
 				counted[id] = true
-				m.Remember(row(id), &Verdict{Score: float32(id), Note: Note{Model: "m1", Late: s == Late}})
+				m.Remember(row(id), &Result{Score: float32(id), Note: Note{Model: "m1", Late: s == Late}})
 			case Seen:
-				require.Equal(t, float32(id), verdict.Score)
+				require.Equal(t, float32(id), result.Score)
 			}
 		}
 		for id := 0; id < 5*RecentRows; id += 2 {

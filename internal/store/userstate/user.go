@@ -1,5 +1,5 @@
 // Package userstate keeps what scoring knows of each user from one run to the
-// next: habits, earlier days, open logon sessions and cases, and which rows were
+// next: each part's state, open logon sessions and cases, and which rows were
 // seen. It stays valid under a new model, and the little that was measured by the
 // old one is soon replaced: docs/detector.md and docs/habits.md say what.
 package userstate
@@ -7,14 +7,16 @@ package userstate
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"strings"
 
 	"github.com/fxamacker/cbor/v2"
 
 	"lan/data"
 	"lan/internal/cases"
-	"lan/internal/evidence/likeness"
-	"lan/internal/habit"
+	"lan/internal/evidence"
+	"lan/internal/evidence/parts"
+	"lan/internal/evidence/reason"
 )
 
 // User is all that is kept of one user. It is bounded in size.
@@ -22,10 +24,22 @@ type User struct {
 	Name     string
 	Rows     uint64 // how many have been counted
 	Sessions data.Sessions
-	Habits   habit.User
-	Likeness likeness.User
 	Recent   Recent
 	Cases    cases.Ledger
+
+	states map[string]evidence.State // by the name of the part
+	later  map[string][]byte         // those of parts that only a later release knows, which are kept as they are
+}
+
+// State is what a part keeps of the user, or nil if it keeps nothing.
+func (u *User) State(kind *evidence.Kind) evidence.State {
+	if u.states[kind.Name] == nil && kind.NewState != nil {
+		if u.states == nil {
+			u.states = map[string]evidence.State{}
+		}
+		u.states[kind.Name] = kind.NewState()
+	}
+	return u.states[kind.Name]
 }
 
 // Users finds users by name.
@@ -41,27 +55,31 @@ func (users Users) Get(name string) *User {
 	return u
 }
 
-// Entry is a counted row with its verdict: enough to bring a stored user up to
+// Entry is a counted row with its result: enough to bring a stored user up to
 // date without running the model.
 type Entry struct {
-	Row     data.Row
-	Verdict Verdict
+	Row    data.Row
+	Result Result          `cbor:"Verdict"`
+	Why    []reason.Reason `cbor:",omitempty"`
 }
 
 // recordVersion is the first byte of a stored user and of stored entries. CBOR follows.
-const recordVersion = 1
+const recordVersion = 2
 
 type storedUser struct {
-	Name             string
-	Rows             uint64
-	Sessions, Habits []byte
-	Recent           storedRecent `cbor:"Memory"`
-	Cases, Likeness  []byte       `cbor:",omitempty"`
+	Name     string
+	Rows     uint64
+	Sessions []byte
+	Recent   storedRecent      `cbor:"Memory"`
+	Cases    []byte            `cbor:",omitempty"`
+	Parts    map[string][]byte `cbor:",omitempty"`
+
+	Habits, Likeness []byte `cbor:",omitempty"` // version 1 has these in place of Parts
 }
 
 // Text from logs need not be UTF-8, so it is stored as bytes.
 var (
-	encoding = must(cbor.EncOptions{String: cbor.StringToByteString, FieldName: cbor.FieldNameToTextString}.EncMode())
+	encoding = must(cbor.EncOptions{String: cbor.StringToByteString, FieldName: cbor.FieldNameToTextString, Sort: cbor.SortBytewiseLexical}.EncMode())
 	decoding = must(cbor.DecOptions{ByteStringToString: cbor.ByteStringToStringAllowed, MaxArrayElements: 1 << 20}.DecMode())
 )
 
@@ -88,24 +106,22 @@ func decode(stored []byte, value any) error {
 }
 
 // Encode gives the user's stored form.
-func (u *User) Encode() ([]byte, error) {
-	sessions, err := u.Sessions.MarshalBinary()
+func (u *User) Encode() (stored []byte, err error) {
+	s := storedUser{Name: u.Name, Rows: u.Rows, Recent: u.Recent.pack(), Parts: map[string][]byte{}}
+	marshal := func(part interface{ MarshalBinary() ([]byte, error) }) []byte {
+		bytes, failure := part.MarshalBinary()
+		err = errors.Join(err, failure)
+		return bytes
+	}
+	s.Sessions, s.Cases = marshal(&u.Sessions), marshal(&u.Cases)
+	maps.Copy(s.Parts, u.later)
+	for name, state := range u.states {
+		s.Parts[name] = marshal(state)
+	}
 	if err != nil {
 		return nil, err
 	}
-	habits, err := u.Habits.MarshalBinary()
-	if err != nil {
-		return nil, err
-	}
-	ledger, err := u.Cases.MarshalBinary()
-	if err != nil {
-		return nil, err
-	}
-	days, err := u.Likeness.MarshalBinary()
-	if err != nil {
-		return nil, err
-	}
-	return encode(storedUser{u.Name, u.Rows, sessions, habits, u.Recent.pack(), ledger, days})
+	return encode(s)
 }
 
 // DecodeUser reads a stored user, coding their sessions in the given vocabulary.
@@ -118,9 +134,18 @@ func DecodeUser(stored []byte, v *data.Vocabulary) (*User, error) {
 	if !ok {
 		return nil, fmt.Errorf("the remembered rows of user %q are damaged", s.Name)
 	}
-	u := &User{Name: s.Name, Rows: s.Rows, Recent: memory}
-	if err := errors.Join(u.Sessions.Restore(s.Sessions, v), u.Habits.UnmarshalBinary(s.Habits), u.Cases.UnmarshalBinary(s.Cases),
-		u.Likeness.UnmarshalBinary(s.Likeness)); err != nil {
+	if stored[0] == 1 {
+		s.Parts = map[string][]byte{"habits": s.Habits, "likeness": s.Likeness}
+	}
+	u := &User{Name: s.Name, Rows: s.Rows, Recent: memory, later: s.Parts}
+	err := errors.Join(u.Sessions.Restore(s.Sessions, v), u.Cases.UnmarshalBinary(s.Cases))
+	for _, kind := range parts.All {
+		if bytes, has := s.Parts[kind.Name]; has && kind.NewState != nil {
+			err = errors.Join(err, u.State(kind).UnmarshalBinary(bytes))
+			delete(u.later, kind.Name)
+		}
+	}
+	if err != nil {
 		return nil, fmt.Errorf("user %q: %w", s.Name, err)
 	}
 	return u, nil

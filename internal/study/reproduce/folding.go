@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"lan/data"
+	"lan/internal/evidence/paper"
 	"lan/internal/settings"
 	"lan/internal/study/reproduce/baseline"
 	"lan/internal/train"
@@ -147,7 +148,7 @@ type track struct {
 
 // fold lists training's own sessions in the order of their first rows. The
 // leaky folding gives each abnormal repeat an activity of its own.
-func fold(c train.Cut, labels []bool, folding string) (tracks []*track) {
+func fold(c *paper.Cut, labels []bool, folding string) (tracks []*track) {
 	bySession := make([]*track, c.Train.Len()+c.HeldOut.Len())
 	for row, place := range c.Activity {
 		set, first, heldOut := &c.Train, 0, place < 0

@@ -6,9 +6,10 @@ import (
 	"slices"
 
 	"lan/data"
-	"lan/internal/predict"
+	"lan/internal/evidence"
+	"lan/internal/evidence/learn"
+	"lan/internal/evidence/paper"
 	"lan/internal/score"
-	"lan/internal/store/modelfile"
 	"lan/internal/store/scorefile"
 	"lan/internal/study/reproduce/baseline"
 	"lan/internal/text/progress"
@@ -25,7 +26,7 @@ const (
 type outcome struct {
 	scores    []float32   // one a test activity; from the default detector, one a test row
 	vectors   [][]float32 // one a context of the sample, from LAN's family only
-	epochs    []modelfile.Epoch
+	epochs    []learn.Epoch
 	bestEpoch int
 }
 
@@ -68,12 +69,12 @@ func (t *trainer) learn(ctx context.Context, j job, sample []data.Context, log i
 
 func (t *trainer) fitLAN(ctx context.Context, j job, sample []data.Context, log io.Writer) (outcome, error) {
 	d := j.data
-	m, err := train.Fit(ctx, t.rt, train.Dataset{Vocabulary: d.vocabulary, Train: d.train, HeldOut: d.heldOut}, *j.settings, train.Options{Log: log})
+	m, err := paper.Train(ctx, t.rt, paper.Dataset{Vocabulary: d.vocabulary, Train: d.train, HeldOut: d.heldOut}, *j.settings, evidence.Options{Log: log})
 	if err != nil {
 		return outcome{}, err
 	}
 	defer m.Close()
-	predictor, err := predict.New(t.rt, m)
+	predictor, err := m.Predictor(t.rt)
 	if err != nil {
 		return outcome{}, err
 	}
@@ -91,7 +92,7 @@ func (t *trainer) fitLAN(ctx context.Context, j job, sample []data.Context, log 
 
 // detect does what lan train --until and lan score --from do.
 func (t *trainer) detect(ctx context.Context, j job, log io.Writer) (o outcome, err error) {
-	training := train.Job{Options: train.Options{Log: log}, Rows: t.input.Each, Until: &t.input.Split, Settings: *j.settings}
+	training := train.Job{Options: evidence.Options{Log: log}, Rows: t.input.Each, Until: &t.input.Split, Settings: *j.settings}
 	if j.model == labelledDetector {
 		training.Answers = t.input.Answers
 	}
@@ -105,7 +106,7 @@ func (t *trainer) detect(ctx context.Context, j job, log io.Writer) (o outcome, 
 		return o, err
 	}
 	defer engine.Close()
-	_, err = engine.Run(ctx, t.input.untilTheEnd, score.Options{From: t.input.Split}, func(r *scorefile.Record) error {
+	_, err = engine.Run(ctx, t.input.untilTheEnd, score.Options{From: t.input.Split}, func(_ int, r *scorefile.Record) error {
 		o.scores = append(o.scores, r.Score)
 		return nil
 	})

@@ -12,8 +12,8 @@ import (
 	"path/filepath"
 	"slices"
 
+	"lan/internal/evidence/learn"
 	"lan/internal/settings"
-	"lan/internal/store/modelfile"
 	"lan/internal/store/safefile"
 	"lan/internal/study/metrics"
 )
@@ -30,7 +30,7 @@ type record struct {
 	LeaksLabels bool               `json:"leaks_labels"`
 	Data        string             `json:"data"` // the dataset's digest
 	Settings    *settings.Settings `json:"settings,omitempty"`
-	Epochs      []modelfile.Epoch  `json:"epochs,omitempty"`
+	Epochs      []learn.Epoch      `json:"epochs,omitempty"`
 	BestEpoch   int                `json:"best_epoch,omitempty"` // the one tested
 	Seconds     float64            `json:"seconds"`
 	Metrics     metrics.Summary    `json:"metrics"`

@@ -18,11 +18,11 @@ import (
 	"syscall"
 
 	"lan/data"
-	"lan/internal/predict"
+	"lan/internal/evidence"
+	"lan/internal/evidence/paper"
 	"lan/internal/settings"
 	"lan/internal/store/modelfile"
 	"lan/internal/store/safefile"
-	"lan/internal/train"
 	"lan/torch"
 )
 
@@ -55,7 +55,7 @@ func main() {
 
 func run(ctx context.Context, o options) error {
 	s := settings.Default()
-	s.Epochs, s.Precision = 1, o.precision
+	s.Habit, s.Epochs, s.Precision = false, 1, o.precision
 	w, err := readWorkload(ctx, o, s.Sessions)
 	if err != nil {
 		return err
@@ -66,9 +66,9 @@ func run(ctx context.Context, o options) error {
 	}
 	defer rt.Close()
 
-	d := train.Dataset{Vocabulary: w.vocabulary, Train: w.train}
+	d := paper.Dataset{Vocabulary: w.vocabulary, Train: w.train}
 	d.HeldOut.Append(w.test.Session(0)) // validation is timed for nobody, and one epoch chooses nothing
-	m, err := train.Fit(ctx, rt, d, s, train.Options{Log: os.Stderr})
+	m, err := paper.Train(ctx, rt, d, s, evidence.Options{Log: os.Stderr})
 	if err != nil {
 		return err
 	}
@@ -104,8 +104,8 @@ func run(ctx context.Context, o options) error {
 }
 
 // search retrieves the neighbours of evenly spaced contexts, for measuring recall.
-func search(ctx context.Context, rt *torch.Runtime, m *modelfile.Model, samples *data.Samples) (queries []float32, found []int32, err error) {
-	p, err := predict.New(rt, m)
+func search(ctx context.Context, rt *torch.Runtime, m *paper.Model, samples *data.Samples) (queries []float32, found []int32, err error) {
+	p, err := m.Predictor(rt)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -123,8 +123,9 @@ func search(ctx context.Context, rt *torch.Runtime, m *modelfile.Model, samples 
 }
 
 // export writes the model, the sessions to score, the results, the weights, and each array as little-endian bytes.
-func export(dir string, m *modelfile.Model, test *data.Sequences, results, arrays map[string]any) error {
-	err := errors.Join(m.Save(filepath.Join(dir, modelFile)),
+func export(dir string, m *paper.Model, test *data.Sequences, results, arrays map[string]any) error {
+	whole := modelfile.Model{Basis: m.Basis, Parts: evidence.Parts{{Kind: paper.Kind, Part: m}}}
+	err := errors.Join(whole.Save(filepath.Join(dir, modelFile)),
 		safefile.WriteFile(filepath.Join(dir, sessionsFile), func(w io.Writer) error { return json.NewEncoder(w).Encode(test) }),
 		safefile.WriteFile(filepath.Join(dir, "engine.json"), func(w io.Writer) error { return json.NewEncoder(w).Encode(results) }),
 		safefile.WriteFile(filepath.Join(dir, "weights.safetensors"), func(w io.Writer) error { return torch.WriteSafetensors(w, m.Weights) }))

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"lan/data"
-	"lan/internal/predict"
+	"lan/internal/evidence/paper"
 	"lan/internal/store/modelfile"
 	"lan/torch"
 )
@@ -18,9 +18,9 @@ import (
 const modelFile, sessionsFile = "model.lan", "test.json"
 
 // score uses a new predictor, which remembers nothing from training or from an earlier pass.
-func score(ctx context.Context, rt *torch.Runtime, m *modelfile.Model, sessions *data.Sequences) (surprises []float32, seconds float64, err error) {
+func score(ctx context.Context, rt *torch.Runtime, m *paper.Model, sessions *data.Sequences) (surprises []float32, seconds float64, err error) {
 	started := time.Now()
-	p, err := predict.New(rt, m)
+	p, err := m.Predictor(rt)
 	if err != nil {
 		return nil, 0, err
 	}
@@ -51,7 +51,7 @@ func scoreAgain(ctx context.Context, o options) error {
 	defer rt.Close()
 	lines := bufio.NewScanner(os.Stdin)
 	for lines.Scan() {
-		_, seconds, err := score(ctx, rt, m, &sessions)
+		_, seconds, err := score(ctx, rt, m.Paper(), &sessions)
 		if err != nil {
 			return err
 		}

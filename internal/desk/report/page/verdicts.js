@@ -12,6 +12,8 @@ const covers = (verdict, c) => {
   return verdict.user === c.draft.user && verdict.first <= opened && opened <= verdict.last;
 };
 
+const sameCause = (a, b) => (a.code && b.code ? a.code === b.code && a.subject === b.subject : a.words === b.words);
+
 for (const c of cases) {
   // A new model opens a case at another moment, and so under another id.
   const given = verdicts.findLast((v) => v.case === c.draft.case) ?? verdicts.findLast((v) => covers(v, c));
@@ -21,7 +23,7 @@ for (const c of cases) {
   c.note = given?.note ?? "";
   c.keptRows = kept(c.draft.rows ?? [], given?.verdict === "confirmed" && given.rows, (a, b) => a.source === b.source && a.id === b.id);
   if (given?.verdict !== "confirmed") c.keptRows.fill(false, TICKED_ROWS);
-  c.keptCauses = (c.draft.causes ?? []).map((cause) => given?.verdict !== "harmless" || Boolean(given.causes?.includes(cause)));
+  c.keptCauses = (c.draft.causes ?? []).map((cause) => given?.verdict !== "harmless" || Boolean(given.causes?.some((other) => sameCause(cause, other))));
 }
 
 /** Changes a case, and puts its verdict in place of the one that it had. One written by hand stays. */
@@ -45,12 +47,14 @@ function verdictsFile() {
   const quoted = (text) => JSON.stringify(text.toWellFormed())
     .replace(/[\u007f-\u009f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069\ufeff\ufffe\uffff]/g, (c) => `\\u${c.charCodeAt(0).toString(16).padStart(4, "0")}`);
   const list = (name, items) => (items?.length ? [`${name}:`, ...items.map((item) => `  - ${item}`)] : []);
+  const pairs = (item, keys) => keys.filter((key) => item[key]).map((key) => `${key}: ${quoted(item[key])}`);
+  const mapping = (...keys) => (item) => `{${pairs(item, keys).join(", ")}}`;
   const lines = (v) => [
-    ...["case", "user", "verdict", "note", "first", "last"].filter((key) => v[key]).map((key) => `${key}: ${quoted(v[key])}`),
-    ...list("causes", v.causes?.map(quoted)),
-    ...list("rows", v.rows?.map((row) => `{source: ${quoted(row.source)}, id: ${quoted(row.id)}}`)),
+    ...pairs(v, ["case", "user", "verdict", "note", "first", "last"]),
+    ...list("causes", v.causes?.map(mapping("code", "subject", "words"))),
+    ...list("rows", v.rows?.map(mapping("source", "id"))),
   ];
-  return ["---", "version: 1", "verdicts:", ...verdicts.map((v) => `  - ${lines(v).join("\n    ")}`), ""].join("\n");
+  return ["---", "version: 2", "verdicts:", ...verdicts.map((v) => `  - ${lines(v).join("\n    ")}`), ""].join("\n");
 }
 
 function saveVerdicts() {

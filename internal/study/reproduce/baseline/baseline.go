@@ -9,8 +9,8 @@ import (
 	"io"
 
 	"lan/data"
+	"lan/internal/evidence/learn"
 	"lan/internal/settings"
-	"lan/internal/store/modelfile"
 	"lan/torch"
 )
 
@@ -27,7 +27,7 @@ type Task struct {
 // Result is what a baseline makes of a task.
 type Result struct {
 	Scores    []float32 // one an activity of Test; higher is more suspicious
-	Epochs    []modelfile.Epoch
+	Epochs    []learn.Epoch
 	BestEpoch int
 }
 

@@ -7,7 +7,7 @@ import (
 	"math"
 
 	"lan/data"
-	"lan/internal/store/modelfile"
+	"lan/internal/evidence/learn"
 	"lan/internal/study/metrics"
 	"lan/internal/text/progress"
 	"lan/torch"
@@ -47,14 +47,14 @@ func fit(ctx context.Context, rt *torch.Runtime, build func(*weights) network, t
 	}
 	best := make([]torch.Array, len(f.all))
 	for done := 0; done < t.Epochs && (t.Patience == 0 || done-r.BestEpoch < t.Patience); done++ {
-		e := modelfile.Epoch{Epoch: done + 1}
+		e := learn.Epoch{Epoch: done + 1}
 		if e.Loss, err = f.epoch(ctx, fmt.Sprint("epoch ", e.Epoch), f.loss); err != nil {
 			return r, err
 		}
 		if err := f.validate(ctx, &e); err != nil {
 			return r, err
 		}
-		if r.Epochs = append(r.Epochs, e); done == 0 || better(e, r.Epochs[r.BestEpoch-1]) {
+		if r.Epochs = append(r.Epochs, e); done == 0 || e.Better(r.Epochs[r.BestEpoch-1]) {
 			r.BestEpoch = e.Epoch
 			if err := f.eachWeight(func(i int, w torch.Tensor) { best[i] = w.Array() }); err != nil {
 				return r, err
@@ -133,7 +133,7 @@ func (f *fitting) pass(ctx context.Context, title string, set *data.Sequences, o
 	return meanLoss, nil
 }
 
-func (f *fitting) validate(ctx context.Context, e *modelfile.Epoch) error {
+func (f *fitting) validate(ctx context.Context, e *learn.Epoch) error {
 	scores, loss, err := f.score(ctx, "validating", f.HeldOut)
 	if err != nil {
 		return err
@@ -148,11 +148,4 @@ func (f *fitting) validate(ctx context.Context, e *modelfile.Epoch) error {
 	}
 	_, _ = fmt.Fprintln(f.Log, text) // progress is not worth failing for
 	return nil
-}
-
-func better(later, earlier modelfile.Epoch) bool {
-	if later.HeldOutAUC != nil {
-		return *later.HeldOutAUC > *earlier.HeldOutAUC
-	}
-	return later.HeldOutLoss <= earlier.HeldOutLoss
 }

@@ -1,0 +1,111 @@
+package history
+
+import (
+	"math/bits"
+	"slices"
+
+	"lan/internal/prefetch"
+)
+
+// Table lists values in their order of arrival, and finds them by key. Keys are hashes already,
+// so it probes by their own bits: a row makes dozens of look-ups, and Go's map would take three
+// times as long over them. The zero value is empty. Finding changes nothing.
+type Table[K ~uint64, V any] struct {
+	Entries []Entry[K, V]
+	slots   []int32 // each an entry's place plus 1, or 0; nil while a scan is faster
+}
+
+// Entry is a key with its value.
+type Entry[K ~uint64, V any] struct {
+	Key   K
+	Value V
+}
+
+const (
+	scanLimit = 12
+	tagBits   = 3 // the low bits of a key need not be random
+)
+
+// Place gives a key's place among the entries, or −1.
+func (t *Table[K, V]) Place(key K) int {
+	if t.slots != nil {
+		return int(*t.slot(key)) - 1
+	}
+	for i := range t.Entries {
+		if t.Entries[i].Key == key {
+			return i
+		}
+	}
+	return -1
+}
+
+// Find gives a key's value, or nil. Like that of Add, it is valid until the next Add.
+func (t *Table[K, V]) Find(key K) *V {
+	if i := t.Place(key); i >= 0 {
+		return &t.Entries[i].Value
+	}
+	return nil
+}
+
+// Add lists a key that the table lacks.
+func (t *Table[K, V]) Add(key K, value V) *V {
+	t.Entries = append(t.Entries, Entry[K, V]{key, value})
+	if 2*len(t.Entries) > len(t.slots) {
+		t.Reset(t.Entries)
+	} else {
+		*t.slot(key) = int32(len(t.Entries))
+	}
+	return &t.Entries[len(t.Entries)-1].Value
+}
+
+// Reset makes these the table's entries.
+func (t *Table[K, V]) Reset(entries []Entry[K, V]) {
+	t.Entries, t.slots = entries, nil
+	if len(entries) > scanLimit {
+		t.slots = make([]int32, 2<<bits.Len(uint(len(entries))))
+		for i := range entries {
+			*t.slot(entries[i].Key) = int32(i + 1)
+		}
+	}
+}
+
+// Clear empties the table, and keeps its room.
+func (t *Table[K, V]) Clear() {
+	t.Entries = t.Entries[:0]
+	clear(t.slots)
+}
+
+// Clone returns a table that shares nothing with t.
+func (t *Table[K, V]) Clone() Table[K, V] {
+	return Table[K, V]{slices.Clone(t.Entries), slices.Clone(t.slots)}
+}
+
+func (t *Table[K, V]) firstSlot(key K) int { return int(key>>tagBits) & (len(t.slots) - 1) }
+
+// slot returns where a key's place is, or would be.
+func (t *Table[K, V]) slot(key K) *int32 {
+	for i := t.firstSlot(key); ; i = (i + 1) & (len(t.slots) - 1) {
+		if place := t.slots[i]; place == 0 || t.Entries[place-1].Key == key {
+			return &t.slots[i]
+		}
+	}
+}
+
+// PrefetchSlot has the first thing that a look-up reads brought into the cache.
+func (t *Table[K, V]) PrefetchSlot(key K) {
+	if t.slots != nil {
+		prefetch.Value(&t.slots[t.firstSlot(key)])
+	}
+}
+
+// PrefetchEntry does so for the second thing, and reports whether there is any.
+func (t *Table[K, V]) PrefetchEntry(key K) bool {
+	if t.slots == nil {
+		return true
+	}
+	place := t.slots[t.firstSlot(key)]
+	if place > 0 {
+		prefetch.Value(&t.Entries[place-1])
+	}
+	return place > 0
+}

@@ -1,0 +1,42 @@
+package learn
+
+import (
+	"encoding/binary"
+	"fmt"
+	"io"
+
+	"lan/internal/store/safefile"
+	"lan/torch"
+)
+
+// SaveWeights adds named arrays to an archive, in the safetensors format.
+func SaveWeights(w *safefile.Writer, member string, weights map[string]torch.Array) error {
+	return w.Add(member, func(w io.Writer) error { return torch.WriteSafetensors(w, weights) })
+}
+
+// ReadWeights undoes SaveWeights.
+func ReadWeights(r *safefile.Reader, member string) (map[string]torch.Array, error) {
+	file, err := r.Bytes(member)
+	if err != nil {
+		return nil, err
+	}
+	return torch.ReadSafetensors(file)
+}
+
+// SaveRecords adds values of a fixed size to an archive, in little-endian order.
+func SaveRecords[T any](w *safefile.Writer, member string, records []T) error {
+	return w.Add(member, func(w io.Writer) error { return binary.Write(w, binary.LittleEndian, records) })
+}
+
+// ReadRecords undoes SaveRecords.
+func ReadRecords[T any](r *safefile.Reader, member string) ([]T, error) {
+	file, err := r.Bytes(member)
+	if err != nil {
+		return nil, err
+	}
+	records := make([]T, len(file)/binary.Size(*new(T)))
+	if n, err := binary.Decode(file, binary.LittleEndian, records); err != nil || n != len(file) {
+		return nil, fmt.Errorf("%s is cut short", member)
+	}
+	return records, nil
+}

@@ -1,0 +1,129 @@
+package paper
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"lan/data"
+	"lan/internal/evidence/learn"
+)
+
+const (
+	// Reading the loss waits for the device, so it is done only this often.
+	stepsBetweenChecks = 64
+	checkpointEvery    = time.Minute
+)
+
+// part is a shard's samples for one step, with their neighbours in the pool.
+type part struct {
+	data.Batch
+	neighbours []int32
+	seed       uint64
+}
+
+// steps is the training loop: what is left of the current epoch.
+func (f *fitting) steps(ctx context.Context, result *learn.Epoch) error {
+	copies, weight := f.r, 1.0
+	if f.settings.Weighting == "weight" {
+		copies, weight = 1, float64(f.r)
+	}
+	seed := uint64(f.settings.Seed)*1_000_003 + uint64(result.Epoch)
+	epoch := f.samples.Epoch(f.settings.Batch, copies, seed)
+	if f.Step >= epoch.Len() {
+		return nil
+	}
+	neighbours, err := f.retrieve(ctx, result)
+	if err != nil {
+		return err
+	}
+	// Every step divides by the mean batch, so that all samples weigh the same.
+	meanBatch := float64(epoch.Count()) / float64(epoch.Len())
+
+	started := time.Now()
+	meter := f.Meter(fmt.Sprint("epoch ", result.Epoch), epoch.Len()-f.Step, "steps")
+	defer meter.Close()
+	preparing, stop := context.WithCancel(ctx)
+	defer stop()
+	for parts := range f.prepare(preparing, epoch, neighbours, seed) {
+		if err := f.learner.step(parts, f.pool, weight, meanBatch); err != nil {
+			return err
+		}
+		f.Step++
+		meter.Add(1)
+		if f.Step%stepsBetweenChecks == 0 {
+			if err := f.check(); err != nil {
+				return err
+			}
+		}
+	}
+	result.Seconds = time.Since(started).Seconds()
+	return ctx.Err()
+}
+
+// prepare assembles the batches that are left, ahead of the step that runs.
+func (f *fitting) prepare(ctx context.Context, epoch *data.Epoch, neighbours []int32, seed uint64) <-chan []part {
+	first := f.Step
+	batches := make(chan []part, 2)
+	go func() {
+		defer close(batches)
+		for i := first; i < epoch.Len() && ctx.Err() == nil; i++ {
+			select {
+			case batches <- f.parts(epoch.Batch(i), i, neighbours, seed):
+			case <-ctx.Done():
+			}
+		}
+	}()
+	return batches
+}
+
+// parts divides a step's batch among the CPU's threads, or into what a GPU has room for.
+func (f *fitting) parts(batch data.Batch, step int, neighbours []int32, seed uint64) (parts []part) {
+	k, room, pieces := f.settings.K, f.learner.room, []data.Batch(nil)
+	if neighbours != nil && f.settings.Neighbours == "reencode" {
+		room.Reencoded = f.settings.Sessions.MaxContext
+	}
+	for _, b := range batch.Split(len(f.learner.shards)) {
+		for first, last := 0, 0; first < len(b.Contexts); first = last {
+			last = first + room.Fitting(b.Contexts[first:])
+			pieces = append(pieces, slice(b, first, last))
+		}
+	}
+	for j, b := range pieces {
+		shards := len(f.learner.shards)
+		p := part{Batch: b, seed: seed<<32 + uint64(step*shards+j%shards) + uint64(j/shards)*0x9e3779b97f4a7c15}
+		for _, id := range b.IDs {
+			if neighbours != nil {
+				p.neighbours = append(p.neighbours, neighbours[int(id)*k:][:k]...)
+			}
+		}
+		parts = append(parts, p)
+	}
+	return parts
+}
+
+func slice(b data.Batch, first, last int) data.Batch {
+	piece := data.Batch{IDs: b.IDs[first:last], Contexts: b.Contexts[first:last]}
+	for _, target := range b.Targets {
+		if first <= target.Context && target.Context < last {
+			target.Context -= first
+			piece.Targets = append(piece.Targets, target)
+		}
+	}
+	return piece
+}
+
+// check stops a run that has diverged, and checkpoints one that is due.
+func (f *fitting) check() error {
+	sum, err := f.learner.totalLoss()
+	if err != nil {
+		return err
+	}
+	if !learn.Finite(sum) {
+		return f.diverged(errNotFinite)
+	}
+	if time.Since(f.saved) < checkpointEvery {
+		return nil
+	}
+	return f.checkpoint()
+}

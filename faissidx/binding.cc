@@ -36,7 +36,7 @@ struct lan_index {
   std::mutex mutex;
   std::vector<std::unique_ptr<Walks>> idle;
 
-  lan_index(int64_t count, int width, int m) : storage(count, width), graph(&storage, m) {
+  lan_index(int64_t count, int width, int m, const Kernels& kernels) : storage(count, width, kernels), graph(&storage, m) {
     graph.is_trained = true;
     make_room(graph.hnsw.offsets, count + 1);
 #if LAN_FAISS < 10800  // later releases change the links' container
@@ -95,11 +95,11 @@ static void link_in_order(lan_index* index, const int32_t* order) {
 
 int lan_faiss_version(void) { return LAN_FAISS; }
 
-const char* lan_distance_kernel(void) { return best_kernel().name; }
+const char* lan_index_kernel_set(int i) { return static_cast<size_t>(i) < usable_kernels().size() ? usable_kernels()[i].name : nullptr; }
 
-char* lan_index_new(int64_t count, int width, int m, lan_index** out, float** vectors) {
+char* lan_index_new(int64_t count, int width, int m, int kernel_set, lan_index** out, float** vectors) {
   return guarded([&] {
-    *out = new lan_index(count, width, m);
+    *out = new lan_index(count, width, m, usable_kernels().at(kernel_set));
     *vectors = (*out)->storage.vectors;
   });
 }

@@ -20,9 +20,11 @@ typedef struct {
 } lan_links;
 
 int lan_faiss_version(void);
-const char* lan_distance_kernel(void);
 
-char* lan_index_new(int64_t count, int width, int m, lan_index** out, float** vectors);
+// The name of the i-th instruction set that this CPU has, the fastest first, or NULL past the last.
+const char* lan_index_kernel_set(int i);
+
+char* lan_index_new(int64_t count, int width, int m, int kernel_set, lan_index** out, float** vectors);
 void lan_index_free(lan_index* index);
 int lan_index_max_levels(const lan_index* index);
 char* lan_index_build(lan_index* index, int ef, int threads, const int32_t* order, const int32_t* hubs, int hub_count);

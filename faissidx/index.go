@@ -44,7 +44,15 @@ func Version() string {
 }
 
 // Kernel names the instruction set that distances use on this CPU.
-func Kernel() string { return C.GoString(C.lan_distance_kernel()) }
+func Kernel() string { return kernelName(fastest) }
+
+// A kernelSet numbers one of the instruction sets that this CPU has. Only tests use any but the fastest.
+type kernelSet int
+
+const fastest kernelSet = 0
+
+// kernelName is empty past the last set.
+func kernelName(set kernelSet) string { return C.GoString(C.lan_index_kernel_set(C.int(set))) }
 
 func errorOf(message *C.char) error {
 	if message == nil {
@@ -55,13 +63,15 @@ func errorOf(message *C.char) error {
 }
 
 // New makes room for count vectors of the given width.
-func New(count, width int, o Options) (*Index, error) {
+func New(count, width int, o Options) (*Index, error) { return newIndex(count, width, o, fastest) }
+
+func newIndex(count, width int, o Options, set kernelSet) (*Index, error) {
 	if count < 0 || count > math.MaxInt32 || width < 1 || width > 1<<16 || o.M < 2 || o.M > 1024 || o.EfConstruction < 1 {
 		return nil, fmt.Errorf("faiss: cannot index %d vectors of width %d with %+v", count, width, o)
 	}
 	x := &Index{count: count, width: width, options: o}
 	var vectors *C.float
-	if err := errorOf(C.lan_index_new(C.int64_t(count), C.int(width), C.int(o.M), &x.native, &vectors)); err != nil {
+	if err := errorOf(C.lan_index_new(C.int64_t(count), C.int(width), C.int(o.M), C.int(set), &x.native, &vectors)); err != nil {
 		return nil, err
 	}
 	x.vectors = unsafe.Slice((*float32)(unsafe.Pointer(vectors)), count*width)

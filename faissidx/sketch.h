@@ -38,37 +38,9 @@ class Sketch {
     for (int j = 0; j < width_; j++) out[j] = static_cast<T>(static_cast<int>((x[j] * scale - middle[j]) * steps + 16384.5f) - 16384);
   }
 
-  // Gives distances in squared steps, as Kernel::distances does in full. -O2 would not vectorise them.
-  __attribute__((optimize("O3"))) void distances(const int16_t* query, const Several& s, const Several& later) const {
-#ifdef __x86_64__
-    if (wide_) return distances_avx2(query, s, later);
-#endif
-    measure(query, s, later, width_);
-  }
+  const int8_t* rows() const { return rows_; }
 
  private:
-  inline __attribute__((always_inline)) void measure(const int16_t* query, const Several& s, const Several& later, int width) const {
-    const auto row_of = [&](int64_t id) __attribute__((always_inline)) { return rows_ + id * width; };
-    for (int j = &s == &later ? 0 : s.count; j < later.count; j++) fetch(row_of(later.ids[j]), width);
-    for (int j = 0; j < s.count; j++) {
-      if (j < later.count) fetch(row_of(later.ids[j]), width);
-      const int8_t* row = row_of(s.ids[j]);
-      int32_t sum = 0;
-      for (int i = 0; i < width; i++) {
-        const int16_t difference = static_cast<int16_t>(query[i] - row[i]);
-        sum += difference * difference;
-      }
-      s.out[j] = static_cast<float>(sum);
-    }
-  }
-
-#ifdef __x86_64__
-  __attribute__((target("avx2"), optimize("O3"))) void distances_avx2(const int16_t* query, const Several& s, const Several& later) const {
-    width_ == 128 ? measure(query, s, later, 128) : measure(query, s, later, width_);
-  }
-  const bool wide_ = __builtin_cpu_supports("avx2");
-#endif
-
   const int width_;
   float step_ = 1.f / 4096;  // at the least, so that no sum overflows
   std::vector<float> middle_;

@@ -14,7 +14,7 @@ class Walk {
  public:
   // With a sketch, it finds its way by that, and measures in full only what it has found.
   Walk(const Storage& storage, const Sketch* sketch, const faiss::HNSW& hnsw)
-      : storage_(storage), sketch_(sketch), hnsw_(hnsw), visited_(storage.scales.size() / 64 + 1), sketched_(storage.d) {}
+      : storage_(storage), sketch_(sketch), hnsw_(hnsw), visited_(storage.scales.size() / 64 + 1), sketched_(storage.d), found_(storage.kernels) {}
 
   // The index must not be empty.
   void begin(const float* query, size_t ef) {
@@ -53,7 +53,8 @@ class Walk {
   // Measures what was prepared, and meanwhile fetches what `later` has prepared, which may be the same.
   // It reports whether the search goes on.
   bool step(const Walk& later) {
-    sketch_ ? sketch_->distances(sketched_.data(), next_, later.next_) : storage_.kernel.distances(next_, later.next_);
+    const Kernels& kernels = storage_.kernels;
+    sketch_ ? kernels.sketched(sketch_->rows(), sketched_.data(), next_, later.next_) : kernels.distances(next_, later.next_);
     found_.offer(distances_.data(), count_ - next_.count, next_.count);
     next_.count = 0;
     int64_t followed = found_.mark_next();
@@ -98,7 +99,7 @@ class Walk {
     Several all = next_;
     int32_t* ids = room_to_meet(ef_);
     for (all.ids = ids; found_.has(all.count); all.count++) ids[all.count] = met_[found_.number(all.count)];
-    storage_.kernel.distances(all, all);
+    storage_.kernels.distances(all, all);
     found_.reset(ef_);
     found_.offer(distances_.data(), count_, all.count);
   }

@@ -9,44 +9,28 @@ import (
 	"lan/data/internal/cert"
 	"lan/data/internal/field"
 	"lan/data/internal/input"
-	"lan/data/internal/mapping"
 	"lan/internal/text/phrase"
 	"lan/internal/text/stamp"
 )
 
 // csvTable decodes a CSV file straight into rows. It says where the file keeps what.
 type csvTable struct {
-	source    string
-	mapped    *mapping.Source // of version 1; nil for CERT's columns
-	separator byte
-	columns   []column
-	present   field.Set
-	width     int         // fields that a row must have
-	stampEnd  int         // fields up to and including the time
-	start     input.Chunk // where the rows begin
-	header    string      // the header line, if any
-	titles    int         // lines skipped above the table
+	delimited
+	columns  [][]field.Field // the fields that each fills
+	present  field.Set
+	width    int // fields that a row must have
+	stampEnd int // fields up to and including the time
 }
 
-// column lists the fields that one column fills.
-type column []field.Field
-
 // openCSV comes last, and explains what a file lacks.
-func openCSV(f *logFile, text *input.Text) (_ decoder, err error) {
-	var t *csvTable
+func openCSV(f *logFile, text *input.Text) (decoder, error) {
 	switch {
 	case f.claimed:
-		t, err = mappedLayout(text.Head, f.sources[0])
+		return mappedLayout(f, text.Head)
 	case f.plain:
-		t, err = certLayout(text.Head, f.source)
-	default:
-		err = errUnknown
+		return certLayout(f, text.Head)
 	}
-	if err != nil {
-		return nil, err
-	}
-	f.source, f.mapped, f.header, f.titles = t.source, t.mapped, t.header, t.titles
-	return t, nil
+	return nil, errUnknown
 }
 
 func hasCERTHeader(head string) bool {
@@ -54,38 +38,32 @@ func hasCERTHeader(head string) bool {
 	return found && !jsonStart.MatchString(head) && head[0] != '#'
 }
 
-func (t *csvTable) split(text *input.Text, size int, emit func(input.Chunk) error) error {
-	if err := text.Skip(int(t.start.Offset)); err != nil {
-		return err
-	}
-	return input.SplitChunks(text, size, input.Chunk{Offset: text.Offset, Line: t.start.Line, Separator: t.separator}, emit)
-}
-
 func (t *csvTable) decode(r *rowReader, record string) error {
 	if err := t.cut(record, &r.raw); err != nil {
 		return err
 	}
-	return r.add(t.mapped)
+	return r.add(r.file.mapped)
 }
 
-func newLayout(source string, m *mapping.Source, start input.TableStart, columns []column, headed bool, head string) (t *csvTable) {
-	t = &csvTable{source: source, mapped: m, separator: start.Separator, columns: columns, width: len(columns), start: input.Chunk{Line: start.Line, Offset: int64(start.Offset)}, titles: start.Titles}
+// newLayout also notes the header and the titles in f.
+func newLayout(f *logFile, start input.TableStart, columns [][]field.Field, headed bool, head string) *csvTable {
+	t := &csvTable{columns: columns, width: len(columns)}
 	for i, c := range columns {
-		for _, f := range c {
-			if t.present.Add(f); f == field.Date || f == field.Time {
+		for _, role := range c {
+			if t.present.Add(role); role == field.Date || role == field.Time {
 				t.stampEnd = i + 1
 			}
 		}
 	}
 	if !headed { // so nothing marks the lines above as a title, and they are bad rows
-		t.start, t.titles = input.Chunk{Line: 1}, 0
+		t.start = input.Chunk{Line: 1, Separator: start.Separator}
 		return t
 	}
 	for t.width > 0 && start.Fields[t.width-1] == "" {
 		t.width--
 	}
-	t.header = strings.TrimSpace(head[start.Offset:start.End])
-	t.start = input.Chunk{Line: start.Line + 1, Offset: int64(start.End)}
+	f.header, f.titles = strings.TrimSpace(head[start.Offset:start.End]), start.Titles
+	t.start = start.Below()
 	return t
 }
 
@@ -99,8 +77,8 @@ var headerless = map[string][]string{
 		"user,pc,to,cc,bcc,from,size,attachments,content", "user,pc,to,cc,bcc,from,activity,size,attachments,content"},
 }
 
-func certLayout(head, source string) (*csvTable, error) {
-	headed := true
+func certLayout(f *logFile, head string) (decoder, error) {
+	source, headed := f.source, true
 	start, found := input.FindTable(head, field.IsHeader)
 	if row, ok := input.FindTable(head, isCERTRow); ok && (!found || row.Line < start.Line) {
 		start, found, headed = row, true, false
@@ -127,7 +105,8 @@ func certLayout(head, source string) (*csvTable, error) {
 	if err != nil {
 		return nil, fmt.Errorf("line %d: %w", start.Line, err)
 	}
-	return newLayout(source, nil, start, columns, headed, head), nil
+	f.source = source
+	return newLayout(f, start, columns, headed, head), nil
 }
 
 func isCERTRow(fields []string) bool {
@@ -173,7 +152,7 @@ func guessSource(head string, start input.TableStart, headed bool) string {
 	return ""
 }
 
-func certColumns(names []string, source string) ([]column, error) {
+func certColumns(names []string, source string) ([][]field.Field, error) {
 	needs := map[string][]field.Field{
 		"logon":  {field.ID, field.User, field.PC, field.Activity},
 		"device": {field.ID, field.User, field.PC, field.Activity},
@@ -181,7 +160,7 @@ func certColumns(names []string, source string) ([]column, error) {
 		"http":   {field.ID, field.User, field.PC, field.URL},
 		"email":  {field.ID, field.To, field.From},
 	}[source]
-	columns := make([]column, len(names))
+	columns := make([][]field.Field, len(names))
 	var present field.Set
 	for i, name := range names {
 		f := field.Named(name)
@@ -192,7 +171,7 @@ func certColumns(names []string, source string) ([]column, error) {
 			return nil, fmt.Errorf("the header has two columns called %s: rename one", phrase.Quote(name))
 		}
 		present.Add(f)
-		columns[i] = column{f}
+		columns[i] = []field.Field{f}
 	}
 	if !present.Has(field.Time) {
 		needs = append(needs, field.Date)
@@ -212,7 +191,9 @@ func missingColumn(name string, header []string, fix string) error {
 	return fmt.Errorf("there is no column %s among %s: %s", phrase.Quote(name), phrase.Quote(strings.Join(header, ",")), fix)
 }
 
-func mappedLayout(head string, m *mapping.Source) (*csvTable, error) {
+// mappedLayout reads by a source of version 1.
+func mappedLayout(file *logFile, head string) (decoder, error) {
+	m := file.sources[0]
 	names, headed := m.Header, len(m.Header) == 0
 	start, found := input.FindTable(head, func(fields []string) bool {
 		if !headed {
@@ -236,7 +217,7 @@ func mappedLayout(head string, m *mapping.Source) (*csvTable, error) {
 	case slices.EqualFunc(names, start.Fields, strings.EqualFold):
 		headed = true
 	}
-	columns := make([]column, len(names))
+	columns := make([][]field.Field, len(names))
 	for f := range field.Count {
 		name := m.Column(f)
 		if name == "" {
@@ -251,7 +232,8 @@ func mappedLayout(head string, m *mapping.Source) (*csvTable, error) {
 			return nil, fmt.Errorf("line %d: the header has two columns called %s: rename one", start.Line, phrase.Quote(name))
 		}
 	}
-	return newLayout("", m, start, columns, headed, head), nil
+	file.source, file.mapped = "", m
+	return newLayout(file, start, columns, headed, head), nil
 }
 
 // findColumn prefers the exact name to one in another case or spacing.
@@ -279,7 +261,7 @@ func (t *csvTable) cut(record string, raw *field.Raw) error {
 	for more := true; more; count++ {
 		var value string
 		var escaped bool
-		value, record, escaped, more = input.CutField(record, t.separator)
+		value, record, escaped, more = input.CutField(record, t.start.Separator)
 		if count >= len(t.columns) {
 			if strings.TrimSpace(value) != "" {
 				filled = count + 1
@@ -294,7 +276,7 @@ func (t *csvTable) cut(record string, raw *field.Raw) error {
 	case count < t.width:
 		return fmt.Errorf("the row has only %d of %d fields", count, t.width)
 	case filled > 0:
-		return fmt.Errorf("the row has %d fields, not %d (a field that holds %q must be in quotes)", filled, t.width, t.separator)
+		return fmt.Errorf("the row has %d fields, not %d (a field that holds %q must be in quotes)", filled, t.width, t.start.Separator)
 	}
 	return nil
 }
@@ -314,7 +296,7 @@ func (t *csvTable) survey(chunk input.Chunk, rules stamp.Rules) (times stamp.Spa
 		for i, more := 0, true; more && i < t.stampEnd; i++ {
 			var value string
 			var escaped bool
-			value, record, escaped, more = input.CutField(record, t.separator)
+			value, record, escaped, more = input.CutField(record, t.start.Separator)
 			for _, f := range t.columns[i] {
 				if f == field.Date || f == field.Time {
 					raw.Values[f] = input.FieldText(value, escaped)

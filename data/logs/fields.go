@@ -73,7 +73,7 @@ func (b *rowBuilder) details(raw *field.Raw, r *activity.Row) error {
 		if text == "" {
 			continue
 		}
-		value, known := b.cleaned[f].find(text)
+		value, known := b.cleaned[f][text]
 		if !known {
 			var err error
 			text = strings.Clone(text)
@@ -114,7 +114,7 @@ func (b *rowBuilder) identify(raw *field.Raw, r *activity.Row) (err error) {
 
 // name checks a name and gives its canonical spelling, working once for each distinct one.
 func (b *rowBuilder) name(text string, f field.Field) (string, error) {
-	if name, ok := b.names.find(text); ok {
+	if name, ok := b.names[text]; ok {
 		return name, nil
 	}
 	if err := field.CheckName(text, f); err != nil {

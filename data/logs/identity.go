@@ -117,7 +117,7 @@ func (id *identity) user(name string) string {
 // rename gives each row its person's one name. A nil identity changes nothing.
 func (id *identity) rename(rows []activity.Row, known *nameTable) {
 	for i := 0; id != nil && i < len(rows); i++ {
-		user, ok := known.find(rows[i].User)
+		user, ok := (*known)[rows[i].User]
 		if !ok {
 			user = id.user(rows[i].User)
 			known.add(rows[i].User, user)

@@ -164,8 +164,8 @@ func (l *Logs) Summary() LogSummary { return l.summary }
 
 func (l *Logs) reset() (err error) {
 	l.tally.discard()
-	if l.plan != nil {
-		err = l.plan.spool.close()
+	if l.plan != nil && l.plan.spool.file != nil {
+		err = l.plan.spool.file.Close()
 	}
 	l.plan, l.tally = nil, nil
 	return err

@@ -103,27 +103,15 @@ type segment struct {
 func mergeSegments(ctx context.Context, workers []*rowWorker, segments []segment, loaded func(*chunkNotes) error, emit func(*activity.Row) error) error {
 	slices.SortStableFunc(segments, func(a, b segment) int { return Compare(&a.floor, &b.floor) })
 	var open batchHeap
-	return runInOrder(ctx, workers, func(_ context.Context, submit func(rowJob) error) error {
-		for i := range segments {
-			var until *activity.Row
-			if i+1 < len(segments) {
-				until = &segments[i+1].floor
-			}
-			err := submit(func(w *rowWorker) (func() error, error) {
-				batch, err := segments[i].load(w)
-				return func() error {
-					if err := loaded(&batch.chunkNotes); err != nil {
-						return err
-					}
-					open.push(batch)
-					return open.drain(until, emit)
-				}, err
-			})
-			if err != nil {
-				return err
-			}
+	return loadInOrder(ctx, workers, segments, func(i int, batch *rowBatch) error {
+		if err := loaded(&batch.chunkNotes); err != nil {
+			return err
 		}
-		return nil
+		open.push(batch)
+		if i+1 == len(segments) {
+			return open.drain(nil, emit)
+		}
+		return open.drain(&segments[i+1].floor, emit)
 	})
 }
 

@@ -8,11 +8,6 @@ const maxNames = 1 << 17
 // nameTable lets the rows that have one name share one string.
 type nameTable map[string]string
 
-func (t nameTable) find(text string) (string, bool) {
-	name, ok := t[text]
-	return name, ok
-}
-
 func (t *nameTable) add(text, name string) {
 	if *t == nil || len(*t) >= maxNames {
 		*t = nameTable{}

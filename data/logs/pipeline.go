@@ -4,8 +4,6 @@ import (
 	"context"
 	"runtime"
 	"sync"
-
-	"golang.org/x/sync/errgroup"
 )
 
 // rowJob is work for one core. It returns what must then be done in order.
@@ -23,11 +21,12 @@ func runInOrder(ctx context.Context, workers []*rowWorker, produce func(ctx cont
 		err  error
 		done chan struct{}
 	}
-	group, ctx := errgroup.WithContext(ctx)
 	ahead := 2 * len(workers)
 	waiting, ordered := make(chan *task, ahead), make(chan *task, ahead)
 	var running sync.WaitGroup
 	defer running.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
 	for _, w := range workers {
 		running.Go(func() {
 			for t := range waiting {
@@ -37,7 +36,7 @@ func runInOrder(ctx context.Context, workers []*rowWorker, produce func(ctx cont
 		})
 	}
 	var produceErr error
-	group.Go(func() error {
+	running.Go(func() {
 		defer close(ordered)
 		defer close(waiting)
 		produceErr = produce(ctx, func(job rowJob) error {
@@ -53,18 +52,31 @@ func runInOrder(ctx context.Context, workers []*rowWorker, produce func(ctx cont
 				return ctx.Err()
 			}
 		})
-		return nil
 	})
-	group.Go(func() error {
-		for t := range ordered {
-			if <-t.done; t.err != nil {
-				return t.err
-			}
-			if err := t.then(); err != nil {
+	for t := range ordered {
+		<-t.done
+		if t.err != nil {
+			return t.err
+		}
+		if err := t.then(); err != nil {
+			return err
+		}
+	}
+	return produceErr // after the jobs, so that the earliest error wins
+}
+
+// loadInOrder loads segments on several cores, and gives use each one's place and rows in turn.
+func loadInOrder(ctx context.Context, workers []*rowWorker, segments []segment, use func(i int, batch *rowBatch) error) error {
+	return runInOrder(ctx, workers, func(_ context.Context, submit func(rowJob) error) error {
+		for i := range segments {
+			err := submit(func(w *rowWorker) (func() error, error) {
+				batch, err := segments[i].load(w)
+				return func() error { return use(i, batch) }, err
+			})
+			if err != nil {
 				return err
 			}
 		}
-		return produceErr // after the jobs, so that the earliest error wins
+		return nil
 	})
-	return group.Wait()
 }

@@ -101,7 +101,10 @@ func (l *Logs) scan(open input.Opened, insist bool, submit func(rowJob) error) e
 		job = l.surveyJob
 	}
 	err = f.decoder.split(text, l.limits.chunk, func(c input.Chunk) error {
-		return submit(job(f, c))
+		return submit(func(w *rowWorker) (func() error, error) {
+			defer c.Release()
+			return job(w, f, c)
+		})
 	})
 	if err != nil {
 		return fmt.Errorf("%s: %w", f.Name, err)
@@ -128,15 +131,12 @@ func (p *readPlan) admit(f *logFile) error {
 	return nil
 }
 
-func (l *Logs) spoolJob(f *logFile, chunk input.Chunk) rowJob {
-	return func(w *rowWorker) (func() error, error) {
-		defer chunk.Release()
-		batch, err := l.parse(w, f, chunk)
-		return func() error {
-			f.dates.Join(batch.dates)
-			return l.spoolBatch(batch)
-		}, err
-	}
+func (l *Logs) spoolJob(w *rowWorker, f *logFile, chunk input.Chunk) (then func() error, err error) {
+	batch, err := l.parse(w, f, chunk)
+	return func() error {
+		f.dates.Join(batch.dates)
+		return l.spoolBatch(batch)
+	}, err
 }
 
 func (l *Logs) spoolBatch(batch *rowBatch) error {
@@ -146,30 +146,27 @@ func (l *Logs) spoolBatch(batch *rowBatch) error {
 	return l.plan.spool.add(batch)
 }
 
-func (l *Logs) surveyJob(f *logFile, chunk input.Chunk) rowJob {
-	return func(*rowWorker) (func() error, error) {
-		defer chunk.Release()
-		times, dates, doubt := f.decoder.(*csvTable).survey(chunk, l.dialect.clockFor(f.mapped, f.Modified))
-		if doubt { // fail now, not hours into the run
-			batch, err := l.parse(newRowWorker(), f, chunk)
-			if err != nil {
-				return nil, err
-			}
-			batch.release()
+func (l *Logs) surveyJob(_ *rowWorker, f *logFile, chunk input.Chunk) (then func() error, err error) {
+	times, dates, doubt := f.decoder.(*csvTable).survey(chunk, l.dialect.clockFor(f.mapped, f.Modified))
+	if doubt { // fail now, not hours into the run
+		batch, err := l.parse(newRowWorker(), f, chunk)
+		if err != nil {
+			return nil, err
 		}
-		place, size := chunk, len(chunk.Text())
-		place.Buffer = nil
-		s := segment{floor: activity.Row{Time: times.First, Activity: "Logon"}, last: times.Last, size: size,
-			load: func(w *rowWorker) (*rowBatch, error) { return l.loadInPlace(w, f, place, size, times) }}
-		if !times.Any {
-			s.size = 0 // it has no row to hold
-		}
-		return func() error {
-			f.dates.Join(dates)
-			l.plan.inPlace[f] = append(l.plan.inPlace[f], s)
-			return nil
-		}, nil
+		batch.release()
 	}
+	place, size := chunk, len(chunk.Text())
+	place.Buffer = nil
+	s := segment{floor: activity.Row{Time: times.First, Activity: "Logon"}, last: times.Last, size: size,
+		load: func(w *rowWorker) (*rowBatch, error) { return l.loadInPlace(w, f, place, size, times) }}
+	if !times.Any {
+		s.size = 0 // it has no row to hold
+	}
+	return func() error {
+		f.dates.Join(dates)
+		l.plan.inPlace[f] = append(l.plan.inPlace[f], s)
+		return nil
+	}, nil
 }
 
 func (l *Logs) loadInPlace(w *rowWorker, f *logFile, chunk input.Chunk, size int, times stamp.Span) (*rowBatch, error) {
@@ -215,16 +212,5 @@ func (l *Logs) spoolDisorder(ctx context.Context) error {
 		p.segments, disordered = nil, all
 	}
 	l.notify("the logs are far from time order, so they are sorted on disk first")
-	return runInOrder(ctx, l.workers, func(_ context.Context, submit func(rowJob) error) error {
-		for _, s := range disordered {
-			err := submit(func(w *rowWorker) (func() error, error) {
-				batch, err := s.load(w)
-				return func() error { return l.spoolBatch(batch) }, err
-			})
-			if err != nil {
-				return err
-			}
-		}
-		return nil
-	})
+	return loadInOrder(ctx, l.workers, disordered, func(_ int, batch *rowBatch) error { return l.spoolBatch(batch) })
 }

@@ -160,15 +160,6 @@ func (s *spool) finish(ctx context.Context, workers []*rowWorker) ([]segment, er
 	return slices.Concat(s.runs...), nil
 }
 
-func (s *spool) close() error {
-	if s == nil || s.file == nil {
-		return nil
-	}
-	file := s.file
-	s.file = nil
-	return file.Close()
-}
-
 func spoolError(err error) error {
 	return fmt.Errorf("sorting the logs on disk: %w; name a folder with enough room with --temp-dir", err)
 }

@@ -43,20 +43,25 @@ func (textLines) decode(r *rowReader, record string) error {
 	return r.addRecord(mapping.Record{Line: strings.TrimPrefix(record, "\ufeff")})
 }
 
+// delimited splits the rows of a table.
+type delimited struct {
+	start input.Chunk // where the rows begin, and how they are framed
+}
+
+func (d delimited) split(text *input.Text, size int, emit func(input.Chunk) error) error {
+	if err := text.Skip(int(d.start.Offset)); err != nil {
+		return err
+	}
+	return input.SplitChunks(text, size, input.Chunk{Offset: text.Offset, Line: d.start.Line, Separator: d.start.Separator}, emit)
+}
+
 // table decodes delimited text into named cells, for sources of version 2.
 type table struct {
-	start     input.Chunk // where the rows begin, and how they are framed
+	delimited
 	separator byte
 	names     []string
 	width     int  // cells that a row must have
 	commented bool // lines that start with # are no rows
-}
-
-func (t *table) split(text *input.Text, size int, emit func(input.Chunk) error) error {
-	if err := text.Skip(int(t.start.Offset)); err != nil {
-		return err
-	}
-	return input.SplitChunks(text, size, t.start, emit)
 }
 
 func (t *table) cells(record string) []string {
@@ -113,7 +118,7 @@ func openCommented(f *logFile, text *input.Text) (decoder, error) {
 	if match == nil {
 		return nil, nil
 	}
-	t := &table{start: input.Chunk{Line: 1}, separator: match[1][0], commented: true}
+	t := &table{delimited: delimited{input.Chunk{Line: 1}}, separator: match[1][0], commented: true}
 	t.names = t.cells(match[2])
 	if t.width = len(t.names); !t.fits(f, text.Head) {
 		return nil, nil
@@ -128,7 +133,7 @@ func openTable(f *logFile, text *input.Text) (decoder, error) {
 	const mostTitles = 20
 	var t *table
 	start, found := input.FindTableAt(text.Head, func(start input.TableStart) bool {
-		t = &table{start: input.Chunk{Offset: int64(start.End), Line: start.Line + 1, Separator: start.Separator}, separator: start.Separator, names: start.Fields}
+		t = &table{delimited: delimited{start.Below()}, separator: start.Separator, names: start.Fields}
 		for len(t.names) > 0 && t.names[len(t.names)-1] == "" {
 			t.names = t.names[:len(t.names)-1]
 		}
@@ -159,7 +164,7 @@ func headerlessTable(f *logFile, head string) *table {
 			continue
 		}
 		if start, found := input.FindTable(head, func(fields []string) bool { return len(fields) == len(s.Header) }); found {
-			t := &table{start: input.Chunk{Line: 1, Separator: start.Separator}, separator: start.Separator, names: s.Header, width: len(s.Header)}
+			t := &table{delimited: delimited{input.Chunk{Line: 1, Separator: start.Separator}}, separator: start.Separator, names: s.Header, width: len(s.Header)}
 			if t.fits(f, head) {
 				return t
 			}

@@ -132,6 +132,11 @@ type TableStart struct {
 	Titles      int   // lines above it that are not blank
 }
 
+// Below is where the rows begin if that line is a header.
+func (s TableStart) Below() Chunk {
+	return Chunk{Offset: int64(s.End), Line: s.Line + 1, Separator: s.Separator}
+}
+
 // FindTable tries each of the first lines with each usual separator, until accept takes one.
 func FindTable(head string, accept func(fields []string) bool) (TableStart, bool) {
 	return FindTableAt(head, func(start TableStart) bool { return accept(start.Fields) })

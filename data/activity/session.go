@@ -73,7 +73,7 @@ func (s *Sessions) Add(r *Row, code Code, rules SessionRules, closed func(*Sessi
 	session.Last = max(session.Last, r.Time)
 
 	t, hour := Type{r.Source, r.Activity}, clockHour(r.Time)
-	k := session.kind(t)
+	k := slices.IndexFunc(session.kinds, func(k kind) bool { return k.Type == t })
 	if k >= 0 && r.Source == "http" && session.kinds[k].hour == hour {
 		return session, session.kinds[k].at, true
 	}
@@ -147,13 +147,4 @@ func (s *Sessions) close(i int, closed func(*Session)) {
 	if closed != nil {
 		closed(session)
 	}
-}
-
-func (s *Session) kind(t Type) int {
-	for k := range s.kinds {
-		if s.kinds[k].Type == t {
-			return k
-		}
-	}
-	return -1
 }

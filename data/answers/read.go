@@ -64,7 +64,7 @@ func Read(root string, o AnswerOptions) (*Answers, error) {
 	}
 	a, notices, err := r.assemble(root, strings.TrimPrefix(strings.ToLower(o.Release), "r"))
 	for _, notice := range notices {
-		if o.Notify != nil && err == nil {
+		if o.Notify != nil {
 			o.Notify(notice)
 		}
 	}

@@ -29,15 +29,11 @@ func (s *Sequences) Len() int { return len(s.Ends) }
 
 // Session returns views of one session's codes and labels.
 func (s *Sequences) Session(i int) (codes []activity.Code, abnormal []bool) {
-	start, end := s.start(i), s.Ends[i]
-	return s.Codes[start:end:end], s.Abnormal[start:end:end]
-}
-
-func (s *Sequences) start(i int) int32 {
-	if i == 0 {
-		return 0
+	start, end := int32(0), s.Ends[i]
+	if i > 0 {
+		start = s.Ends[i-1]
 	}
-	return s.Ends[i-1]
+	return s.Codes[start:end:end], s.Abnormal[start:end:end]
 }
 
 // Samples counts the activities of some sessions by distinct context, so that

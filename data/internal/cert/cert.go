@@ -14,44 +14,28 @@ import (
 // Logs are the sources that need no mapping.
 var Logs = []string{"device", "email", "file", "http", "logon"}
 
-func certActivities(source string) []string {
-	switch source {
-	case "logon":
-		return logonActivities
-	case "device":
-		return deviceActivities
-	case "file":
-		return fileActivities
-	case "http":
-		return httpActivities
-	case "email":
-		return emailActivities
-	}
-	return nil
+var activities = map[string][]string{
+	"logon":  {"Logon", "Logoff"},
+	"device": {"Connect", "Disconnect"},
+	"file":   {"File Copy", "File Open", "File Write", "File Delete"},
+	"http":   {"WWW Visit", "WWW Download", "WWW Upload"},
+	"email":  {"Send", "Receive", "View"},
 }
 
-var (
-	logonActivities  = []string{"Logon", "Logoff"}
-	deviceActivities = []string{"Connect", "Disconnect"}
-	fileActivities   = []string{"File Copy", "File Open", "File Write", "File Delete"}
-	httpActivities   = []string{"WWW Visit", "WWW Download", "WWW Upload"}
-	emailActivities  = []string{"Send", "Receive", "View"}
-
-	// r2 has its own words for a drive's coming and going.
-	activityAliases = map[activity.Type]string{{Source: "device", Activity: "insert"}: "Connect", {Source: "device", Activity: "remove"}: "Disconnect"}
-)
+// r2 has its own words for a drive's coming and going.
+var activityAliases = map[activity.Type]string{{Source: "device", Activity: "insert"}: "Connect", {Source: "device", Activity: "remove"}: "Disconnect"}
 
 // ImpliedActivity is what every row means in a log that has no activity column.
 func ImpliedActivity(source string) string {
 	if source == "file" || source == "http" || source == "email" {
-		return certActivities(source)[0]
+		return activities[source][0]
 	}
 	return ""
 }
 
 // KnownActivity gives CERT's spelling of one of its activities, or "".
 func KnownActivity(source, text string) string {
-	known := certActivities(source)
+	known := activities[source]
 	if i := slices.Index(known, text); i >= 0 {
 		return known[i]
 	}
@@ -70,7 +54,7 @@ func KnownActivity(source, text string) string {
 
 // CutActivity finds the activity of which text is only the beginning.
 func CutActivity(source, text string) string {
-	for _, activity := range certActivities(source) {
+	for _, activity := range activities[source] {
 		if text != "" && strings.HasPrefix(activity, text) {
 			return activity
 		}

@@ -3,6 +3,7 @@ package field
 
 import (
 	"fmt"
+	"math/bits"
 	"strings"
 	"unicode/utf8"
 	"unsafe"
@@ -151,14 +152,12 @@ func Named(name string) Field {
 // IsHeader knows the header of a log in CERT's form.
 func IsHeader(fields []string) bool {
 	var known Set
-	count := 0
 	for _, name := range fields {
-		if f := Named(name); f != None && f < FirstDetail && !known.Has(f) {
+		if f := Named(name); f != None && f < FirstDetail {
 			known.Add(f)
-			count++
 		}
 	}
-	return count >= 3
+	return bits.OnesCount32(uint32(known)) >= 3
 }
 
 // Raw is a row as text, from a CSV record or a JSON object alike.

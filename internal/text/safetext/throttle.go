@@ -17,36 +17,34 @@ type Throttle struct {
 	notify func(string)
 
 	mu     sync.Mutex
-	topics map[string]*int // lines in the period under way
+	topics map[string]int // lines in the period under way
 }
 
 // NewThrottle writes through notify.
 func NewThrottle(notify func(string)) *Throttle {
-	return &Throttle{notify: notify, topics: map[string]*int{}}
+	return &Throttle{notify: notify, topics: map[string]int{}}
 }
 
 // Say says a line, unless its topic has had its share. A topic is a plural, like "refused requests".
 func (t *Throttle) Say(topic, format string, args ...any) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	lines := t.topics[topic]
-	if lines == nil {
-		lines = new(int)
-		t.topics[topic] = lines
+	t.topics[topic]++
+	if t.topics[topic] == 1 {
 		time.AfterFunc(throttlePeriod, func() {
 			t.mu.Lock()
 			defer t.mu.Unlock()
 			t.end(topic)
 		})
 	}
-	if *lines++; *lines <= throttleLines {
+	if t.topics[topic] <= throttleLines {
 		t.notify(fmt.Sprintf(format, args...))
 	}
 }
 
 func (t *Throttle) end(topic string) {
-	if lines := t.topics[topic]; lines != nil && *lines > throttleLines {
-		t.notify(fmt.Sprintf("warning: %d more %s in the last minute", *lines-throttleLines, topic))
+	if more := t.topics[topic] - throttleLines; more > 0 {
+		t.notify(fmt.Sprintf("warning: %d more %s in the last minute", more, topic))
 	}
 	delete(t.topics, topic)
 }

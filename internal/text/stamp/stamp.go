@@ -9,7 +9,7 @@ import (
 	"strconv"
 	"strings"
 	"time"
-	"unicode"
+	_ "time/tzdata" // slim containers have no zone files
 
 	"lan/internal/text/phrase"
 )
@@ -22,6 +22,18 @@ const (
 	MonthFirst
 	DayFirst
 )
+
+func ParseOrder(name string) (Order, error) {
+	switch strings.ToLower(name) {
+	case "", "auto":
+		return Unstated, nil
+	case "mdy":
+		return MonthFirst, nil
+	case "dmy":
+		return DayFirst, nil
+	}
+	return 0, fmt.Errorf("unknown date order %q: use mdy (month first) or dmy (day first)", name)
+}
 
 // Times from 2200 on, like those before 1970, are placeholders or damage.
 const endOfTime = 7258118400
@@ -186,99 +198,8 @@ func (c *Clock) readEpoch(s string) (int64, error) {
 	if len(whole) < 10 || len(whole) > 19 || len(whole)%3 != 1 || strings.Trim(whole+fraction, "0123456789") != "" {
 		return 0, notATime(s)
 	}
-	seconds, err := strconv.ParseInt(whole[:10], 10, 64)
-	if err != nil {
-		return 0, notATime(s)
-	}
+	seconds, _ := strconv.ParseInt(whole[:10], 10, 64) // these are ten digits
 	return c.zoned(seconds, 0, s)
-}
-
-// readDay returns the start of the day that text, the first part of stamp, names.
-func (c *Clock) readDay(text, stamp string) (int64, error) {
-	if n := len(text); n > 1 && text[n-1]|0x20 == 't' && IsDigit(text[n-2]) {
-		text = text[:n-1]
-	}
-	parts := strings.FieldsFunc(text, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune("/-.,", r) })
-	if len(parts) == 4 && nameNumber(parts[0], 0, 6, func(i int) string { return time.Weekday(i).String() }) >= 0 {
-		parts = parts[1:]
-	}
-	if len(parts) == 2 && c.Latest != 0 {
-		return c.readYearless(parts, stamp)
-	}
-	if len(parts) != 3 {
-		return 0, notATime(stamp)
-	}
-	var n [3]int
-	named := -1
-	for i, part := range parts {
-		if number, err := strconv.ParseUint(part, 10, 16); err == nil {
-			n[i] = int(number)
-		} else if n[i] = nameNumber(part, 1, 12, func(i int) string { return time.Month(i).String() }); n[i] < 0 || named >= 0 || i == 2 {
-			return 0, notATime(stamp)
-		} else {
-			named = i
-		}
-	}
-	if len(parts[0]) != 4 && len(parts[2]) == 2 {
-		if c.Order == Unstated {
-			return 0, fmt.Errorf("the date %s has a two-digit year: if that comes last, give --date-order mdy or dmy", phrase.Quote(stamp))
-		}
-		n[2] += 2000
-	}
-	var day int64
-	var ok bool
-	switch {
-	case len(parts[0]) == 4 && named != 0:
-		day, ok = civil(n[0], n[1], n[2])
-	case named == 0, named < 0 && c.Order == MonthFirst:
-		day, ok = civil(n[2], n[0], n[1])
-	case named == 1, c.Order == DayFirst:
-		day, ok = civil(n[2], n[1], n[0])
-	default:
-		return c.assumeOrder(n, text, stamp)
-	}
-	if !ok {
-		return 0, fmt.Errorf("the date %s is not in the calendar", phrase.Quote(stamp))
-	}
-	return day, nil
-}
-
-// assumeOrder reads 01/02/2010 month first, as CERT writes it, and 01.02.2010
-// day first, and records what speaks for and against that.
-func (c *Clock) assumeOrder(n [3]int, text, stamp string) (int64, error) {
-	dotted, other := strings.Contains(text, "."), "dmy"
-	if dotted {
-		n[0], n[1], other = n[1], n[0], "mdy"
-	}
-	day, ok := civil(n[2], n[0], n[1])
-	swapped, swappedOK := civil(n[2], n[1], n[0])
-	switch {
-	case ok && swappedOK:
-		c.Seen.either(stamp, day, swapped, dotted || !c.Foreign && strings.Contains(text, "/"))
-	case ok:
-		c.Seen.Proven = true
-	case swappedOK:
-		c.Seen.contrary = strings.Clone(stamp)
-		return 0, fmt.Errorf("the date %s has no month %d: if day and month are the other way round, give --date-order %s", phrase.Quote(stamp), n[0], other)
-	default:
-		return 0, fmt.Errorf("the date %s is not in the calendar", phrase.Quote(stamp))
-	}
-	return day, nil
-}
-
-// nameNumber finds which of the numbered names s is, whole or in three letters.
-func nameNumber(s string, first, last int, name func(int) string) int {
-	for i := first; i <= last; i++ {
-		if strings.EqualFold(s, name(i)) || strings.EqualFold(s, name(i)[:3]) {
-			return i
-		}
-	}
-	return -1
-}
-
-func civil(year, month, day int) (int64, bool) {
-	t := time.Date(year, time.Month(month), day, 0, 0, 0, 0, time.UTC)
-	return t.Unix(), int(t.Month()) == month && t.Day() == day && t.Year() == year
 }
 
 // IsDigit knows 0 to 9.
@@ -322,6 +243,20 @@ func parseClock(s string) (seconds int64, zone string, ok bool) {
 	}
 	ok = hour >= 0 && hour < 24 && minute >= 0 && minute < 60 && second >= 0 && second <= 60
 	return hour*3600 + minute*60 + min(second, 59), s, ok
+}
+
+func LoadZone(name string) (*time.Location, error) {
+	if name == "" {
+		return nil, nil
+	}
+	zone, err := time.LoadLocation(name)
+	if err == nil {
+		return zone, nil
+	}
+	if offset, ok := parseOffset(name); ok {
+		return time.FixedZone(name, int(offset)), nil
+	}
+	return nil, fmt.Errorf("unknown time zone %q: use a name like America/New_York or UTC, or an offset like +05:30", name)
 }
 
 // parseOffset reads "Z", "UTC", "+01", "-0500" or "GMT+05:30" as seconds east of UTC.

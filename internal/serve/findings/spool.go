@@ -6,7 +6,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -147,10 +146,7 @@ func rewrite(path string, messages []Message) error {
 	if len(messages) == 0 {
 		return os.Remove(path)
 	}
-	return safefile.WritePrivate(path, func(w io.Writer) error {
-		_, err := w.Write(spoolLines(messages))
-		return err
-	})
+	return safefile.WritePrivate(path, safefile.Content(spoolLines(messages)))
 }
 
 // Add returns once the messages are on the disk.

@@ -45,14 +45,8 @@ type index struct {
 func write(ctx context.Context, file io.Writer, logs *data.Logs) (index, error) {
 	sum := crc32.New(castagnoli)
 	out := bufio.NewWriterSize(io.MultiWriter(file, sum), 1<<20)
-	put := func(b []byte) error {
-		_, err := out.Write(b)
-		return storeError(err)
-	}
+	_, _ = out.Write(binary.LittleEndian.AppendUint32([]byte(magic), version)) // out keeps its first error for Flush
 	x := index{Fingerprint: logs.Fingerprint()}
-	if err := put(binary.LittleEndian.AppendUint32([]byte(magic), version)); err != nil {
-		return x, err
-	}
 	var codec data.RowCodec
 	var block []byte
 	err := logs.Each(ctx, func(rows []data.Row) (err error) {
@@ -60,7 +54,8 @@ func write(ctx context.Context, file io.Writer, logs *data.Logs) (index, error) 
 			return err
 		}
 		x.Blocks = append(x.Blocks, len(block))
-		return put(block)
+		_, err = out.Write(block)
+		return storeError(err)
 	})
 	if err != nil {
 		return x, err
@@ -70,9 +65,7 @@ func write(ctx context.Context, file io.Writer, logs *data.Logs) (index, error) 
 	if err != nil {
 		return x, err
 	}
-	if err := put(binary.LittleEndian.AppendUint32(text, uint32(len(text)))); err != nil {
-		return x, err
-	}
+	_, _ = out.Write(binary.LittleEndian.AppendUint32(text, uint32(len(text))))
 	if err := out.Flush(); err != nil {
 		return x, storeError(err)
 	}

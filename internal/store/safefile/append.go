@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -24,10 +23,7 @@ func MakePrivateFolder(dir string) error {
 // may be rotated, and it takes turns with other processes.
 func AppendLines(path string, lines []byte, mode fs.FileMode) error {
 	if IsStream(path) {
-		return writeDirectly(path, func(w io.Writer) error {
-			_, err := w.Write(lines)
-			return err
-		})
+		return writeDirectly(path, Content(lines))
 	}
 	f, err := os.OpenFile(path, os.O_RDWR|os.O_APPEND|os.O_CREATE, mode)
 	if err != nil {

@@ -83,10 +83,7 @@ func (w *Writer) AddJSON(name string, value any) error {
 	if err != nil {
 		return fmt.Errorf("%s: %w", name, err)
 	}
-	return w.Add(name, func(out io.Writer) error {
-		_, err := out.Write(append(text, '\n'))
-		return err
-	})
+	return w.Add(name, Content(append(text, '\n')))
 }
 
 // Reader reads the members of a verified archive, from any number of goroutines.

@@ -33,12 +33,20 @@ func WritePrivate(path string, write func(io.Writer) error) error {
 	return writeFile(path, true, write)
 }
 
+// Content is what to write when all of it is at hand, as in WriteFile(path, Content(text)).
+func Content(text []byte) func(io.Writer) error {
+	return func(w io.Writer) error {
+		_, err := w.Write(text)
+		return err
+	}
+}
+
 func writeFile(path string, private bool, write func(io.Writer) error) error {
 	earlier, err := os.Stat(path)
 	switch {
 	case err != nil && !errors.Is(err, fs.ErrNotExist):
 		return cannotWrite(path, err)
-	case os.IsPathSeparator(lastByte(path)), err == nil && earlier.IsDir():
+	case strings.HasSuffix(path, "/"), err == nil && earlier.IsDir():
 		return fmt.Errorf("cannot write %s: that names a folder; name a file", path)
 	case IsStream(path):
 		return writeDirectly(path, write)
@@ -88,13 +96,6 @@ func Writable(folder string) error {
 		return fmt.Errorf("cannot write to %s: %w", folder, err)
 	}
 	return nil
-}
-
-func lastByte(s string) byte {
-	if s == "" {
-		return 0
-	}
-	return s[len(s)-1]
 }
 
 // IsStream reports a pipe, a device, or a stream that the shell has redirected to a file.

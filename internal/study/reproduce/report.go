@@ -70,10 +70,7 @@ func (s *study) report(ctx context.Context) (err error) {
 }
 
 func (s *study) write(name string, content []byte) error {
-	return safefile.WriteFile(filepath.Join(s.Out, name), func(w io.Writer) error {
-		_, err := w.Write(content)
-		return err
-	})
+	return safefile.WriteFile(filepath.Join(s.Out, name), safefile.Content(content))
 }
 
 func (s *study) writeCSV(name string, rows [][]string) error {

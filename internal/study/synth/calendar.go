@@ -1,5 +1,10 @@
 package synth
 
+import (
+	"context"
+	"slices"
+)
+
 // An action is what one row records.
 type action uint8
 
@@ -57,6 +62,15 @@ func newCalendar(c *company) *calendar {
 	return &calendar{company: c, dice: newDice(c.Seed, calendarStream), starts: make([]int32, day+1)}
 }
 
+// simulateAll passes on each day's events.
+func (c *calendar) simulateAll(_ context.Context, pass func([]event) ([]event, error)) (err error) {
+	var buffer []event
+	for date := 0; date < c.Days && err == nil; date++ {
+		buffer, err = pass(c.simulate(date, buffer))
+	}
+	return err
+}
+
 // simulate returns the date's events in order of time, reusing buffer.
 func (c *calendar) simulate(date int, buffer []event) []event {
 	for user := range c.people {
@@ -94,10 +108,7 @@ func (c *calendar) takeDay(midnight int32, sorted []event) []event {
 		c.starts[second+1] += c.starts[second]
 	}
 	n := int(c.starts[day])
-	if cap(sorted) < n {
-		sorted = make([]event, n, n+n/8)
-	}
-	sorted = sorted[:n]
+	sorted = slices.Grow(sorted[:0], n)[:n]
 	later := c.pending[:0]
 	for _, e := range c.pending {
 		if second := e.time - midnight; second < day {

@@ -4,6 +4,7 @@
 package synth
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math/rand/v2"
@@ -11,7 +12,7 @@ import (
 	"strings"
 	"time"
 
-	"golang.org/x/sync/errgroup"
+	"lan/internal/prefetch"
 )
 
 // The size of the default company, and the limits on any.
@@ -51,24 +52,16 @@ type Totals struct {
 }
 
 func (o Options) withDefaults() Options {
-	if o.Users == 0 {
-		o.Users = DefaultUsers
-	}
-	if o.Days == 0 {
-		o.Days = DefaultDays
-	}
+	o.Users = cmp.Or(o.Users, DefaultUsers)
+	o.Days = cmp.Or(o.Days, DefaultDays)
+	o.Layout = cmp.Or(o.Layout, "r4.2")
+	o.Content = cmp.Or(o.Content, "short")
 	if o.Insiders == 0 && o.Layout == SignIns {
 		o.Insiders = max(o.Users/100, 1)
 	} else if o.Insiders == 0 {
 		o.Insiders = max(o.Users*7/100, min(o.Users/2, 3*len(scenarios)))
 	}
 	o.Insiders = max(o.Insiders, 0)
-	if o.Layout == "" {
-		o.Layout = "r4.2"
-	}
-	if o.Content == "" {
-		o.Content = "short"
-	}
 	return o
 }
 
@@ -116,39 +109,7 @@ func generate(ctx context.Context, dir string, o Options) error {
 	}
 	defer out.abandon()
 
-	full, empty := make(chan []event, 2), make(chan []event, 2)
-	empty <- nil
-	empty <- nil
-	group, ctx := errgroup.WithContext(ctx)
-	group.Go(func() error {
-		defer close(full)
-		days := newCalendar(c)
-		for day := range o.Days {
-			select {
-			case buffer := <-empty:
-				full <- days.simulate(day, buffer)
-			case <-ctx.Done():
-				return ctx.Err()
-			}
-		}
-		return nil
-	})
-	group.Go(func() error {
-		for events := range full {
-			if err := ctx.Err(); err != nil {
-				return err
-			}
-			if err := out.writeDay(events); err != nil {
-				return err
-			}
-			empty <- events
-			if o.Progress != nil {
-				o.Progress(out.totals)
-			}
-		}
-		return nil
-	})
-	if err := group.Wait(); err != nil {
+	if err := prefetch.Each(ctx, newCalendar(c).simulateAll, out.writeDay); err != nil {
 		return err
 	}
 	return out.finish()

@@ -31,14 +31,12 @@ func newWriter(dir string, c *company) (*writer, error) {
 	w := &writer{scribe: newScribe(c), dir: dir, answers: make([]answer, len(c.incidents))}
 	for i, log := range logs {
 		file, err := os.Create(filepath.Join(dir, "logs", log.name+".csv"))
-		if err == nil {
-			w.files[i], w.buffers[i] = file, bufio.NewWriterSize(file, 1<<18)
-			_, err = w.buffers[i].WriteString("id,date,user,pc," + log.columns[c.layout] + "\n")
-		}
 		if err != nil {
 			w.abandon()
 			return nil, err
 		}
+		w.files[i], w.buffers[i] = file, bufio.NewWriterSize(file, 1<<18)
+		_, _ = w.buffers[i].WriteString("id,date,user,pc," + log.columns[c.layout] + "\n") // it keeps its first error for Flush
 	}
 	return w, nil
 }
@@ -65,6 +63,9 @@ func (w *writer) writeDay(events []event) error {
 	}
 	w.totals.Days++
 	w.totals.Rows += int64(len(events))
+	if w.Progress != nil {
+		w.Progress(w.totals)
+	}
 	return nil
 }
 

@@ -10,10 +10,12 @@ import (
 	"io"
 	"maps"
 	"os"
+	"path"
 	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
+	"testing/fstest"
 
 	"github.com/dsnet/compress/bzip2"
 	"github.com/klauspost/compress/gzip"
@@ -71,7 +73,7 @@ func (f Form) Write(t testing.TB, logs Logs) (path string, o data.ReadOptions) {
 		o.Mapping = filepath.Join(dir, o.Mapping)
 	}
 	if len(files) == 1 {
-		return filepath.Join(dir, files.names()[0]), o
+		return filepath.Join(dir, slices.Collect(maps.Keys(files))[0]), o
 	}
 	return dir, o
 }
@@ -79,25 +81,24 @@ func (f Form) Write(t testing.TB, logs Logs) (path string, o data.ReadOptions) {
 // Write saves the files in a new folder.
 func (files Files) Write(t testing.TB) string {
 	dir := t.TempDir()
-	for name, content := range files {
-		path := filepath.Join(dir, name)
-		require.NoError(t, os.MkdirAll(filepath.Dir(path), 0o777))
-		require.NoError(t, os.WriteFile(path, content, 0o666))
-	}
+	require.NoError(t, os.CopyFS(dir, files.under(".")))
 	return dir
 }
 
-func (files Files) names() []string { return slices.Sorted(maps.Keys(files)) }
+// under gives the files as a file system, in which they lie in a folder.
+func (files Files) under(folder string) fstest.MapFS {
+	tree := fstest.MapFS{}
+	for name, content := range files {
+		tree[path.Join(folder, name)] = &fstest.MapFile{Data: content, Mode: 0o644}
+	}
+	return tree
+}
 
 // Tar packs the files in a folder of the given name.
 func (files Files) Tar(t testing.TB, folder string) []byte {
 	var out bytes.Buffer
 	archive := tar.NewWriter(&out)
-	for _, name := range files.names() {
-		require.NoError(t, archive.WriteHeader(&tar.Header{Name: folder + "/" + name, Mode: 0o644, Size: int64(len(files[name]))}))
-		_, err := archive.Write(files[name])
-		require.NoError(t, err)
-	}
+	require.NoError(t, archive.AddFS(files.under(folder)))
 	require.NoError(t, archive.Close())
 	return out.Bytes()
 }
@@ -105,12 +106,7 @@ func (files Files) Tar(t testing.TB, folder string) []byte {
 func (files Files) zip(t testing.TB) []byte {
 	var out bytes.Buffer
 	archive := zip.NewWriter(&out)
-	for _, name := range files.names() {
-		w, err := archive.Create(name)
-		require.NoError(t, err)
-		_, err = w.Write(files[name])
-		require.NoError(t, err)
-	}
+	require.NoError(t, archive.AddFS(files.under(".")))
 	require.NoError(t, archive.Close())
 	return out.Bytes()
 }

@@ -9,6 +9,7 @@ import (
 
 	"lan/internal/cases"
 	"lan/internal/store/scorefile"
+	"lan/internal/text/stamp"
 )
 
 // Casework is what an analyst gets from working through cases. A case is true,
@@ -44,9 +45,9 @@ const week = 7 * 24 * 3600
 
 // caseload is the cases to be measured, and the period that the scores cover.
 type caseload struct {
-	all         []cases.Case
-	first, last int64
-	userWeeks   map[[2]uint64]bool
+	all       []cases.Case
+	period    stamp.Span
+	userWeeks map[[2]uint64]bool
 }
 
 // WithCases has the result measure these cases too. It must come before the first row.
@@ -55,10 +56,7 @@ func (e *Evaluator) WithCases(all []cases.Case) {
 }
 
 func (l *caseload) add(r *scorefile.Record) {
-	if len(l.userWeeks) == 0 {
-		l.first, l.last = r.Time, r.Time
-	}
-	l.first, l.last = min(l.first, r.Time), max(l.last, r.Time)
+	l.period.Include(r.Time)
 	l.userWeeks[[2]uint64{xxhash.Sum64String(r.User), uint64(r.Time / week)}] = true
 }
 
@@ -79,7 +77,7 @@ func (e *Evaluator) workCases(result *Result) error {
 	caught, shown := map[string]catch{}, map[string]bool{}
 	var spans []float64
 	for _, c := range l.all {
-		if int64(c.Last) < l.first || int64(c.First) > l.last {
+		if int64(c.Last) < l.period.First || int64(c.First) > l.period.Last {
 			w.Outside++
 			continue
 		}
@@ -116,8 +114,8 @@ func (e *Evaluator) workCases(result *Result) error {
 	if span, _ := medianAndMost(spans); span != nil {
 		w.MedianSpanHours = *span
 	}
-	w.PerWeek = float64(w.Cases) * week / float64(scorefile.Day(l.last)-scorefile.Day(l.first)+week/7)
-	usersAWeek := float64(len(l.userWeeks)) / float64(l.last/week-l.first/week+1)
+	w.PerWeek = float64(w.Cases) * week / float64(scorefile.Day(l.period.Last)-scorefile.Day(l.period.First)+week/7)
+	usersAWeek := float64(len(l.userWeeks)) / float64(l.period.Last/week-l.period.First/week+1)
 	w.PerThousand = 1000 * w.PerWeek / usersAWeek
 	result.Cases = w
 	return nil

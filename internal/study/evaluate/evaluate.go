@@ -102,9 +102,6 @@ func (e *Evaluator) Add(r *scorefile.Record, label data.Label, abnormal bool) {
 	e.seen[[2]string{r.Source, r.ID}] = true
 }
 
-// ErrNoMatch says that the answers name none of the scored rows.
-var ErrNoMatch = errors.New("the answers name none of the scored rows")
-
 // Result evaluates the rows that were added.
 func (e *Evaluator) Result() (*Result, error) {
 	var normal []*metrics.Scores
@@ -118,7 +115,7 @@ func (e *Evaluator) Result() (*Result, error) {
 	case len(e.abnormal) == rows:
 		return nil, fmt.Errorf("of the %d scored rows none is normal; score whole logs", rows)
 	case len(e.abnormal) == 0:
-		return nil, fmt.Errorf("%w; check that they belong to these logs, and that the scored period has an insider", ErrNoMatch)
+		return nil, errors.New("the answers name none of the scored rows; check that they belong to these logs, and that the scored period has an insider")
 	}
 	all := make([]float32, len(e.abnormal))
 	byScenario, byLog := map[string][]float32{}, map[string][]float32{}

@@ -114,7 +114,7 @@ func TestAGroupWithOneClassHasCountsAndNoMetrics(t *testing.T) {
 func TestOneClassIsRefusedAndRepeatsAreCounted(t *testing.T) {
 	rows := twoDays()
 	_, err := evaluate(rows[1:2])
-	assert.ErrorIs(t, err, ErrNoMatch)
+	assert.ErrorContains(t, err, "the answers name none of the scored rows")
 	_, err = evaluate(rows[:1])
 	assert.ErrorContains(t, err, "none is normal")
 	r, err := evaluate(append(rows, rows...))

@@ -1,6 +1,9 @@
 package metrics
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // Point is a point of a curve.
 type Point struct {
@@ -10,16 +13,6 @@ type Point struct {
 
 // Curves returns the ROC curve (false-positive rate, detection rate) and the
 // precision-recall curve (recall, precision), each thinned to at most points.
-func Curves(scores []float32, abnormal []bool, points int) (roc, pr []Point, err error) {
-	r, err := rankLabelled(scores, abnormal)
-	if err != nil {
-		return nil, nil, err
-	}
-	roc, pr = r.Curves(points)
-	return roc, pr, nil
-}
-
-// Curves is the function Curves for a ranking that is already made.
 func (r *Ranking) Curves(points int) (roc, pr []Point) {
 	positives, negatives := float64(r.abnormal), float64(r.normal)
 	roc = []Point{{0, 0}}
@@ -27,23 +20,15 @@ func (r *Ranking) Curves(points int) (roc, pr []Point) {
 		tp, fp := s.flagged()
 		before, after := float64(s.abnormalAbove)/positives, float64(tp)/positives
 		precision := float64(tp) / float64(tp+fp)
-		roc = extend(roc, Point{float64(s.normalAbove) / negatives, before}, Point{float64(fp) / negatives, after})
-		pr = extend(pr, Point{before, precision}, Point{after, precision}) // its area is the average precision
+		roc = append(roc, Point{float64(s.normalAbove) / negatives, before}, Point{float64(fp) / negatives, after})
+		pr = append(pr, Point{before, precision}, Point{after, precision}) // its area is the average precision
 	}
-	return thin(extend(roc, Point{1, 1}), points), thin(pr, points)
+	return thin(append(roc, Point{1, 1}), points), thin(pr, points)
 }
 
-func extend(curve []Point, points ...Point) []Point {
-	for _, p := range points {
-		if len(curve) == 0 || curve[len(curve)-1] != p {
-			curve = append(curve, p)
-		}
-	}
-	return curve
-}
-
-// thin keeps both ends, and between them points evenly spaced along the curve.
+// thin keeps both ends, and between them points evenly spaced along the curve. Repeats go first.
 func thin(curve []Point, points int) []Point {
+	curve = slices.Compact(curve)
 	if points = max(points, 2); len(curve) <= points {
 		return curve
 	}

@@ -33,14 +33,15 @@ type Summary struct {
 
 // Compute summarises scores against their labels.
 func Compute(scores []float32, abnormal []bool) (Summary, error) {
-	r, err := rankLabelled(scores, abnormal)
+	r, err := RankLabelled(scores, abnormal)
 	if err != nil {
 		return Summary{}, err
 	}
 	return r.Summary(), nil
 }
 
-func rankLabelled(scores []float32, abnormal []bool) (*Ranking, error) {
+// RankLabelled is Rank for scores with a label each.
+func RankLabelled(scores []float32, abnormal []bool) (*Ranking, error) {
 	if len(scores) != len(abnormal) {
 		return nil, fmt.Errorf("%d scores for %d labels", len(scores), len(abnormal))
 	}

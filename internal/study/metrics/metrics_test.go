@@ -99,11 +99,11 @@ func area(curve []Point) (sum float64) {
 func TestCurvesEncloseTheirMetricsEvenWhenThinned(t *testing.T) {
 	for _, grain := range []float64{1e-6, 0.5} {
 		c := draw(1, 20000, 0.05, 2, grain)
-		s, err := Compute(c.Scores, c.Abnormal)
+		ranking, err := RankLabelled(c.Scores, c.Abnormal)
 		require.NoError(t, err)
+		s := ranking.Summary()
 		for points, tolerance := range map[int]float64{math.MaxInt: 1e-9, 200: 2e-3} {
-			roc, pr, err := Curves(c.Scores, c.Abnormal, points)
-			require.NoError(t, err)
+			roc, pr := ranking.Curves(points)
 			assert.LessOrEqual(t, max(len(roc), len(pr)), points)
 			assert.Equal(t, []Point{{0, 0}, {1, 1}}, []Point{roc[0], roc[len(roc)-1]})
 			assert.InDelta(t, s.AUC, area(roc), tolerance)

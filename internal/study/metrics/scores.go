@@ -39,7 +39,7 @@ func sorted(sets []*Scores) (blocks [][]float32) {
 
 // rank counts the scores in a sorted block that are above, and equal to, score.
 func rank(block []float32, score float32) (above, tied int64) {
-	first := sort.Search(len(block), func(i int) bool { return block[i] >= score })
+	first, _ := slices.BinarySearch(block, score)
 	rest := block[first:]
 	equal := sort.Search(len(rest), func(i int) bool { return rest[i] > score })
 	return int64(len(rest) - equal), int64(equal)

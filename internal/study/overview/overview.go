@@ -14,18 +14,19 @@ import (
 	"lan/data/logs"
 	"lan/internal/cases/calibration"
 	"lan/internal/text/phrase"
+	"lan/internal/text/stamp"
 )
 
 const day = 24 * 3600
 
 // counts is what one pass over the rows finds.
 type counts struct {
-	first, last int64
-	days        map[int64]int // rows of each
-	users       map[string]int
-	types       map[activity.Type]int
-	filled      map[string][]int // for each source, its rows and then those with each role
-	examples    []activity.Row
+	period   stamp.Span
+	days     map[int64]int // rows of each
+	users    map[string]int
+	types    map[activity.Type]int
+	filled   map[string][]int // for each source, its rows and then those with each role
+	examples []activity.Row
 }
 
 // roles are the fields that a row may leave empty.
@@ -45,10 +46,7 @@ var roles = []struct {
 
 func (c *counts) add(r *activity.Row) {
 	const examplesEach, mostExamples = 3, 24
-	if len(c.days) == 0 {
-		c.first = r.Time
-	}
-	c.last = r.Time
+	c.period.Include(r.Time)
 	c.days[r.Time/day]++
 	c.users[r.User]++
 	c.types[activity.Type{Source: r.Source, Activity: r.Activity}]++
@@ -95,7 +93,7 @@ func Describe(ctx context.Context, l *logs.Logs) (string, error) {
 		line("Left out\t%d: %s", s.LeftOut[reason], phrase.Printable(reason))
 	}
 	if s.Rows > 0 {
-		line("Period\t%s to %s, with rows on %s", activity.FormatTime(c.first), activity.FormatTime(c.last), phrase.Counted(len(c.days), "day"))
+		line("Period\t%s to %s, with rows on %s", activity.FormatTime(c.period.First), activity.FormatTime(c.period.Last), phrase.Counted(len(c.days), "day"))
 		line("Users\t%d, the busiest first: %s", len(c.users), phrase.SomeOf(commonest(c.users, strings.Compare)))
 	}
 	line("History\t%s", c.history(s.Rows))
@@ -109,7 +107,7 @@ func Describe(ctx context.Context, l *logs.Logs) (string, error) {
 // history holds the logs to what training asks before it trusts its alert threshold.
 func (c *counts) history(rows int64) string {
 	const leastRows = 10 * calibration.LeastHeldOutRows // about a tenth is held out
-	if days := min(int((c.last-c.first)/day), len(c.days)*7/5); days < calibration.LeastDays || rows < leastRows {
+	if days := min(int((c.period.Last-c.period.First)/day), len(c.days)*7/5); days < calibration.LeastDays || rows < leastRows {
 		return fmt.Sprintf("too little to train on: %s on %s, where about %d rows over %d days are needed",
 			phrase.Counted(rows, "row"), phrase.Counted(len(c.days), "day"), leastRows, calibration.LeastDays)
 	}

@@ -210,13 +210,13 @@ func (s *study) measure(ctx context.Context, j job) (r *record, err error) {
 			}
 		}
 	}
-	if r.Metrics, err = metrics.Compute(scores, j.data.test.Abnormal); err != nil {
+	ranking, err := metrics.RankLabelled(scores, j.data.test.Abnormal)
+	if err != nil {
 		return nil, err
 	}
+	r.Metrics = ranking.Summary()
+	r.ROC, _ = ranking.Curves(300)
 	if r.Slices, err = s.company.measureSlices(j.data, scores); err != nil {
-		return nil, err
-	}
-	if r.ROC, _, err = metrics.Curves(scores, j.data.test.Abnormal, 300); err != nil {
 		return nil, err
 	}
 	r.Seconds = time.Since(started).Seconds()

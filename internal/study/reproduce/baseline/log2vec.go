@@ -6,8 +6,12 @@ import (
 	"errors"
 	"maps"
 	"math/rand/v2"
+	"net/url"
 	"slices"
 
+	"github.com/cespare/xxhash/v2"
+
+	"lan/data"
 	"lan/internal/text/progress"
 	"lan/torch"
 )
@@ -21,6 +25,22 @@ const (
 	embeddingRate         = 0.05
 	embeddingDecay        = 2 // strong, or wide vectors set every node apart and nothing clusters
 )
+
+// Entry is what log2vec reads of an activity besides its code. Names are hashed.
+type Entry struct {
+	User, PC uint64
+	Site     uint64 // 0 if the activity has none
+	Time     int64
+}
+
+// NewEntry describes an activity by its first row.
+func NewEntry(r *data.Row) Entry {
+	e := Entry{User: xxhash.Sum64String(r.User), PC: xxhash.Sum64String(r.PC), Time: r.Time}
+	if address, err := url.Parse(r.Object); err == nil && address.Host != "" {
+		e.Site = xxhash.Sum64String(address.Host)
+	}
+	return e
+}
 
 // walkShares says how often a walk takes each of link's graphs. The narrower
 // rules get more, as the first two join a rare activity to the rest of its day.

@@ -8,13 +8,13 @@ import (
 	"fmt"
 	"html/template"
 	"io"
-	"strings"
-
-	"lan/internal/desk/report/uplot"
 )
 
-//go:embed page
-var page embed.FS
+// The folder uplot has the release files of uPlot 1.6.32, the chart library, which is Leon Sorokin's work under the
+// MIT licence. That must accompany every copy. To upgrade, copy the same three files from a newer npm package "uplot".
+//
+//go:embed page uplot
+var files embed.FS
 
 // The page's scripts share one scope, in this order.
 var scripts = []string{"dom.js", "data.js", "table.js", "charts.js", "verdicts.js", "cases.js", "users.js", "incident.js", "evaluation.js", "main.js"}
@@ -24,24 +24,24 @@ var scripts = []string{"dom.js", "data.js", "table.js", "charts.js", "verdicts.j
 func (r *Report) Write(w io.Writer) error {
 	var failure error
 	read := func(name string) string {
-		text, err := page.ReadFile("page/" + name)
+		text, err := files.ReadFile(name)
 		failure = errors.Join(failure, err)
-		return string(text) + "\n"
+		return string(text)
 	}
-	var script strings.Builder
-	script.WriteString(uplot.Script + "\n")
+	script := read("uplot/uPlot.iife.min.js") + "\n"
 	for _, name := range scripts {
-		script.WriteString(read(name))
+		script += read("page/"+name) + "\n"
 	}
-	style := uplot.Style + "\n" + read("style.css")
-	layout, err := template.ParseFS(page, "page/index.html")
+	style := read("uplot/uPlot.min.css") + "\n" + read("page/style.css") + "\n"
+	licence := read("uplot/LICENSE")
+	layout, err := template.ParseFS(files, "page/index.html")
 	if err := errors.Join(failure, err); err != nil {
 		return fmt.Errorf("the page's own files are broken: %w", err)
 	}
 	return layout.Execute(w, map[string]any{
 		"Policy": fmt.Sprintf("default-src 'none'; script-src %s; style-src %s; img-src data:; base-uri 'none'; form-action 'none'",
-			hash(script.String()), hash(style)),
-		"Script": template.JS(script.String()), "Style": template.CSS(style), "Licence": uplot.Licence, "Document": r.doc,
+			hash(script), hash(style)),
+		"Script": template.JS(script), "Style": template.CSS(style), "Licence": licence, "Document": r.doc,
 	})
 }
 

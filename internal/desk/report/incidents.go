@@ -23,7 +23,7 @@ type incident struct {
 // choose picks the sessions that the page will hold, the most wanted first: the
 // leading users' strongest and each known insider's, the cases', those with alerts
 // by score, then every user's strongest few.
-func (b *builder) choose(s *survey, users []*user) []*incident {
+func (b *builder) choose(s *survey, users []*user) (incidents []*incident, chosen map[sessionKey]*incident) {
 	index := map[string]int{}
 	var leading, insiders, others []peak
 	for i, u := range users {
@@ -37,8 +37,7 @@ func (b *builder) choose(s *survey, users []*user) []*incident {
 		others = append(others, u.strongest...)
 	}
 	slices.SortFunc(others, stronger)
-	var incidents []*incident
-	chosen := map[sessionKey]*incident{}
+	chosen = map[sessionKey]*incident{}
 	for _, p := range slices.Concat(leading, insiders, b.docket.sessions(), s.strongestFirst(), others) {
 		user, listed := index[p.session.user]
 		if listed && chosen[p.session] == nil && len(incidents) < b.limits.incidents {
@@ -50,21 +49,17 @@ func (b *builder) choose(s *survey, users []*user) []*incident {
 			incidents, chosen[p.session] = append(incidents, in), in
 		}
 	}
-	return incidents
+	return incidents, chosen
 }
 
 // gather reads the scores again for the chosen sessions' rows.
-func (b *builder) gather(ctx context.Context, incidents []*incident) error {
-	chosen := map[sessionKey]*incident{}
-	for _, in := range incidents {
-		chosen[in.key] = in
-	}
+func (b *builder) gather(ctx context.Context, chosen map[sessionKey]*incident) error {
 	err := b.eachRecord(ctx, func(r *scorefile.Record) {
 		if in := chosen[keyOf(r)]; in != nil {
 			b.addRow(in, r)
 		}
 	})
-	for _, in := range incidents {
+	for _, in := range chosen {
 		if in.timeline != nil {
 			in.timeline.trim()
 		}

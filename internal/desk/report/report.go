@@ -84,7 +84,7 @@ func build(ctx context.Context, o Options, l limits) (*Report, error) {
 		return nil, err
 	}
 	users := b.listUsers(s)
-	incidents := b.choose(s, users)
+	incidents, chosen := b.choose(s, users)
 	if o.OpenModel != nil {
 		debug.FreeOSMemory() // native code cannot reuse what Go holds
 		if b.model, err = o.OpenModel(); err != nil {
@@ -93,7 +93,7 @@ func build(ctx context.Context, o Options, l limits) (*Report, error) {
 	}
 
 	b.progress("gathering %d logon sessions", len(incidents))
-	if err := b.gather(ctx, incidents); err != nil {
+	if err := b.gather(ctx, chosen); err != nil {
 		return nil, err
 	}
 	if o.Logs != nil {

@@ -24,7 +24,7 @@ import (
 
 // These floors lie a little under what the default detector reaches on generated logs. They
 // catch a part that has stopped working, and say nothing of accuracy on real logs.
-var floors = map[string]float64{"insiders": 0.25, "takeovers": 0.69} // of average precision
+var floors = map[string]float64{"insiders": 0.25, "takeovers": 0.72} // of average precision
 
 const testedFrom = 60 * history.Day
 

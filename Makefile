@@ -11,7 +11,7 @@ cuda := $(or $(filter cuda12,$(TORCH)),cuda)
 with := scripts/with.sh
 go_test := go test -count=1 -timeout 30m
 
-.PHONY: help build demo test test-cuda test-kafka lint fuzz bench scale install uninstall dist clean
+.PHONY: help build demo test test-race test-cuda test-kafka lint fuzz bench scale install uninstall dist clean
 # Two set-ups at once would fight over apt.
 .NOTPARALLEL:
 
@@ -23,12 +23,16 @@ help: ## List the targets
 build: ## Build bin/lan
 	@$(with) native -- scripts/build.sh bin/lan
 
-demo: build ## Generate a small company, train, score, evaluate and write a report
+demo: build ## Generate a small company; with both detectors, train, score, evaluate and write a report
 	@scripts/demo.sh bin/lan build/demo
 
 test: ## Run the tests
 	@$(with) python -- sh -c '"$$LAN_PYTHON" -m unittest discover -s scripts/reference'
 	$(with) native python browser -- $(go_test) ./...
+
+test-race: ## Test the scoring pipeline, the server and the state under the race detector
+	$(with) native -- $(go_test) -race . ./internal/score ./internal/serve/... ./internal/store/userstate ./internal/evidence/parts
+	$(with) native -- $(go_test) -race -run '^TestScoring' ./cmd/lan
 
 test-cuda: ## Run the tests against libtorch with CUDA, with or without a GPU
 	@TORCH=$(cuda) $(with) native -- scripts/test-cuda.sh

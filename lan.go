@@ -25,7 +25,7 @@ import (
 )
 
 // Version is the number of this release.
-const Version = "0.2.0"
+const Version = "0.3.0"
 
 // Result is the judgement of one row of the logs, or of one event.
 type Result struct {

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Runs the whole job on a small generated company: scripts/demo.sh LAN DIR
+# Runs both detectors on a small generated company: scripts/demo.sh LAN DIR
 set -euo pipefail
 
 lan=$1 dir=$2 split=2010-04-05
@@ -10,8 +10,15 @@ step() {
 }
 
 mkdir -p "$dir"
-rm -rf "${dir:?}"/{company,model.lan*,scores.csv,cases.jsonl,report.html}
+rm -rf "${dir:?}"/{company,model.lan*,scores.csv,cases.jsonl,report.html,paper.lan*,paper.csv}
 step synth --out "$dir/company" --users 40 --days 140 --seed 1
+
+printf "\n=== The paper's model\n"
+step train --detector paper --data "$dir/company/logs" --answers "$dir/company/answers" --until "$split" --out "$dir/paper.lan"
+step score --data "$dir/company/logs" --model "$dir/paper.lan" --from "$split" --out "$dir/paper.csv"
+step eval --scores "$dir/paper.csv" --answers "$dir/company/answers"
+
+printf '\n=== The default detector\n'
 step train --data "$dir/company/logs" --answers "$dir/company/answers" --until "$split" --out "$dir/model.lan"
 step score --data "$dir/company/logs" --model "$dir/model.lan" --from "$split" --out "$dir/scores.csv" \
 	--cases "$dir/cases.jsonl" --case-budget 25 # one a week, among 40 users

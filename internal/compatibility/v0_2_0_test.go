@@ -97,7 +97,7 @@ func TestNamesOf0_2_0(t *testing.T) {
 	has[*string](&(&lan.TrainOptions{Device: new(lan.TrainOptions).Device}).Device)
 	has[*int](&(&lan.TrainOptions{Threads: new(lan.TrainOptions).Threads}).Threads)
 	has[*io.Writer](&(&lan.TrainOptions{Log: new(lan.TrainOptions).Log}).Log)
-	same[string](t, "lan.Version", lan.Version, "0.2.0")
+	has[string](lan.Version)
 	_ = data.AnswerOptions{}
 	has[*string](&(&data.AnswerOptions{Release: new(data.AnswerOptions).Release}).Release)
 	has[*string](&(&data.AnswerOptions{Encoding: new(data.AnswerOptions).Encoding}).Encoding)

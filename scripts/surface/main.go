@@ -69,6 +69,10 @@ func line(format string, args ...any) { fmt.Fprintf(&body, format+"\n", args...)
 func use(name string, object types.Object) {
 	switch object := object.(type) {
 	case *types.Const:
+		if name == "lan.Version" { // the one value that is meant to change
+			line("has[string](%s)", name)
+			return
+		}
 		line("same[%s](t, %q, %s, %s)", spell(types.Default(object.Type())), name, name, object.Val().ExactString())
 	case *types.Var:
 		line("has[*%s](&%s)", spell(object.Type()), name)

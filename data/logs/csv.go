@@ -8,7 +8,7 @@ import (
 
 	"lan/data/internal/cert"
 	"lan/data/internal/field"
-	"lan/data/internal/input"
+	"lan/internal/text/input"
 	"lan/internal/text/phrase"
 	"lan/internal/text/stamp"
 )

@@ -9,8 +9,8 @@ import (
 	"unicode"
 
 	"lan/data/internal/cert"
-	"lan/data/internal/input"
 	"lan/data/internal/mapping"
+	"lan/internal/text/input"
 	"lan/internal/text/stamp"
 )
 

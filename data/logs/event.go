@@ -11,8 +11,8 @@ import (
 	"lan/data/activity"
 	"lan/data/internal/cert"
 	"lan/data/internal/field"
-	"lan/data/internal/input"
 	"lan/data/internal/mapping"
+	"lan/internal/text/input"
 )
 
 // ParseEvent reads a live event that gives one row: see ParseEvents.
@@ -42,7 +42,7 @@ func ParseEvents(event []byte, o ReadOptions) (rows []activity.Row, leftOut []st
 		return nil, nil, err
 	}
 	if len(event) > MaxLine {
-		return nil, nil, input.ErrTooLong
+		return nil, nil, input.TooLong(MaxLine)
 	}
 	w := eventWorkers.Get().(*eventWorker)
 	defer eventWorkers.Put(w)

@@ -8,8 +8,8 @@ import (
 	"github.com/valyala/fastjson"
 
 	"lan/data/internal/field"
-	"lan/data/internal/input"
 	"lan/data/internal/mapping"
+	"lan/internal/text/input"
 	"lan/internal/text/phrase"
 )
 

@@ -8,8 +8,8 @@ import (
 	"slices"
 
 	"lan/data/activity"
-	"lan/data/internal/input"
 	"lan/internal/prefetch"
+	"lan/internal/text/input"
 )
 
 // MaxLine is the most bytes that one row of a log may take.

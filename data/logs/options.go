@@ -11,9 +11,9 @@ import (
 	"golang.org/x/text/encoding"
 
 	"lan/data/activity"
-	"lan/data/internal/input"
 	"lan/data/internal/mapping"
 	"lan/internal/preset"
+	"lan/internal/text/input"
 	"lan/internal/text/stamp"
 )
 

@@ -2,13 +2,10 @@ package logs
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
-	"os"
 	"strings"
 
-	"lan/data/internal/input"
 	"lan/internal/store/parquetjson"
+	"lan/internal/text/input"
 )
 
 // parquetFile decodes Parquet. Its rows are numbered as lines.
@@ -20,9 +17,6 @@ type parquetFile struct {
 func openParquet(f *logFile, text *input.Text) (decoder, error) {
 	if !strings.HasPrefix(text.Head, parquetjson.Magic) {
 		return nil, nil
-	}
-	if f.Path == "" {
-		return nil, errors.New("this is Parquet within an archive or a pipe: unpack it first")
 	}
 	p, first := parquetFile{path: f.Path}, ""
 	var splitErr error
@@ -45,14 +39,10 @@ func openParquet(f *logFile, text *input.Text) (decoder, error) {
 }
 
 func (p parquetFile) split(_ *input.Text, size int, emit func(input.Chunk) error) error {
-	file, err := os.Open(p.path)
+	lines, err := parquetjson.Open(p.path)
 	if err != nil {
 		return err
 	}
-	defer func() { _ = file.Close() }() // nothing was written
-	lines, err := parquetjson.New(file)
-	if err != nil {
-		return fmt.Errorf("%w: if the file is cut short, fetch or export it again", err)
-	}
+	defer lines.Close()
 	return input.SplitChunks(lines, size, input.Chunk{Line: 1}, emit)
 }

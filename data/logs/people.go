@@ -14,7 +14,7 @@ import (
 	"golang.org/x/text/encoding"
 
 	"lan/data/internal/cert"
-	"lan/data/internal/input"
+	"lan/internal/text/input"
 	"lan/internal/text/phrase"
 )
 

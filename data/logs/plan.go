@@ -9,8 +9,8 @@ import (
 	"regexp"
 
 	"lan/data/activity"
-	"lan/data/internal/input"
 	"lan/data/internal/mapping"
+	"lan/internal/text/input"
 	"lan/internal/text/phrase"
 	"lan/internal/text/stamp"
 )

@@ -12,9 +12,9 @@ import (
 	"strings"
 
 	"lan/data/internal/field"
-	"lan/data/internal/input"
 	"lan/data/internal/mapping"
 	"lan/internal/store/parquetjson"
+	"lan/internal/text/input"
 	"lan/internal/text/phrase"
 	"lan/internal/text/stamp"
 )

@@ -1,18 +1,17 @@
 package logs
 
 import (
-	"encoding/json"
-	"fmt"
 	"strconv"
 
 	"lan/data/activity"
 	"lan/data/internal/field"
+	"lan/internal/text/safetext"
 )
 
 // AppendEvent appends a row as a live event, without a line end.
 func AppendEvent(dst []byte, r activity.Row) []byte {
-	dst = appendJSONString(append(dst, `{"source":`...), r.Source)
-	text := func(f field.Field, value string) { dst = appendJSONString(appendKey(dst, f), value) }
+	dst = safetext.AppendJSON(append(dst, `{"source":`...), r.Source)
+	text := func(f field.Field, value string) { dst = safetext.AppendJSON(appendKey(dst, f), value) }
 	text(field.ID, r.ID)
 	text(field.Date, activity.FormatTime(r.Time))
 	text(field.User, r.User)
@@ -46,22 +45,4 @@ func AppendEvent(dst []byte, r activity.Row) []byte {
 
 func appendKey(dst []byte, f field.Field) []byte {
 	return append(append(append(dst, `,"`...), f.String()...), `":`...)
-}
-
-func appendJSONString(dst []byte, s string) []byte {
-	for i := range len(s) {
-		if c := s[i]; c < ' ' || c > '~' || c == '"' || c == '\\' {
-			quoted, _ := json.Marshal(s) // a string always encodes
-			// encoding/json leaves DEL and the C1 controls raw, and a terminal obeys those.
-			for _, r := range string(quoted) {
-				if r >= 0x7f && r <= 0x9f {
-					dst = fmt.Appendf(dst, `\u%04x`, r)
-				} else {
-					dst = append(dst, string(r)...)
-				}
-			}
-			return dst
-		}
-	}
-	return append(append(append(dst, '"'), s...), '"')
 }

@@ -13,7 +13,7 @@ import (
 	"lan/data/activity"
 	"lan/data/internal/cert"
 	"lan/data/internal/field"
-	"lan/data/internal/input"
+	"lan/internal/text/input"
 	"lan/internal/text/phrase"
 	"lan/internal/text/stamp"
 )

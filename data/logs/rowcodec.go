@@ -10,8 +10,8 @@ import (
 
 	"lan/data/activity"
 	"lan/data/internal/field"
-	"lan/data/internal/input"
 	"lan/data/internal/wire"
+	"lan/internal/text/input"
 )
 
 const (

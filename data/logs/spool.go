@@ -11,7 +11,7 @@ import (
 
 	"lan/data/activity"
 	"lan/data/internal/field"
-	"lan/data/internal/input"
+	"lan/internal/text/input"
 )
 
 // memoryLimits bounds what reading holds. Tests shrink it, to reach every path on little data.

@@ -13,8 +13,8 @@ import (
 	"github.com/google/renameio/v2"
 
 	"lan/data/activity"
-	"lan/data/internal/input"
 	"lan/data/internal/mapping"
+	"lan/internal/text/input"
 	"lan/internal/text/phrase"
 )
 

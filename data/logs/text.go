@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"lan/data/internal/input"
 	"lan/data/internal/mapping"
+	"lan/internal/text/input"
 	"lan/internal/text/phrase"
 	"lan/internal/text/stamp"
 )

@@ -13,6 +13,7 @@ import (
 	"lan/data"
 	"lan/internal/evidence/reason"
 	"lan/internal/store/scorefile"
+	"lan/internal/text/stamp"
 )
 
 // Time is a row's time, which is written as on the company's wall clock.
@@ -33,7 +34,7 @@ func (t *Time) UnmarshalText(text []byte) error {
 const secondsADay = 24 * 60 * 60
 
 // date counts days since 1970.
-func (t Time) date() int64 { return scorefile.Day(int64(t)) / secondsADay }
+func (t Time) date() int64 { return stamp.Midnight(int64(t)) / secondsADay }
 
 // Case is one stretch of unusual behaviour by one user. Its slices are never
 // changed in place, so a copy of it stays as it was.

@@ -13,8 +13,8 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"lan/data/internal/input"
 	"lan/internal/preset"
+	"lan/internal/text/input"
 	"lan/internal/text/phrase"
 )
 

@@ -14,7 +14,7 @@ import (
 	"github.com/valyala/fastjson"
 
 	"lan/data/internal/field"
-	"lan/data/internal/input"
+	"lan/internal/text/input"
 	"lan/internal/text/phrase"
 )
 

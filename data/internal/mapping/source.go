@@ -17,7 +17,7 @@ import (
 	"lan/data/activity"
 	"lan/data/internal/cert"
 	"lan/data/internal/field"
-	"lan/data/internal/input"
+	"lan/internal/text/input"
 	"lan/internal/text/phrase"
 	"lan/internal/text/stamp"
 )

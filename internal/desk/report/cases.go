@@ -7,6 +7,7 @@ import (
 
 	"lan/internal/cases"
 	"lan/internal/store/scorefile"
+	"lan/internal/text/stamp"
 )
 
 type caseEntry struct {
@@ -101,7 +102,7 @@ func (b *builder) keepScored(s *survey) error {
 	d, from, to := b.docket, b.doc.Days[0], b.doc.Days[len(b.doc.Days)-1]
 	all := len(d.entries)
 	d.entries = slices.DeleteFunc(slices.Clone(d.entries), func(e caseEntry) bool {
-		return s.users[e.Draft.User] == nil || e.Last < from || scorefile.Day(e.First) > to
+		return s.users[e.Draft.User] == nil || e.Last < from || stamp.Midnight(e.First) > to
 	})
 	if len(d.entries) < all {
 		b.note("Left out: %d of the %d cases, whose users or days are not in the scores.", all-len(d.entries), all)

@@ -11,6 +11,7 @@ import (
 	"lan/internal/store/scorefile"
 	"lan/internal/study/evaluate"
 	"lan/internal/study/metrics"
+	"lan/internal/text/stamp"
 )
 
 // maxDays keeps the list of days, and each user's risk by day, small.
@@ -32,7 +33,7 @@ type sessionKey struct {
 }
 
 func keyOf(r *scorefile.Record) sessionKey {
-	return sessionKey{r.User, r.PC, cmp.Or(r.Session, scorefile.Day(r.Time))}
+	return sessionKey{r.User, r.PC, cmp.Or(r.Session, stamp.Midnight(r.Time))}
 }
 
 // detached does not keep the whole line from which the key was read in memory.
@@ -117,7 +118,7 @@ func (s *survey) add(r *scorefile.Record, abnormal bool) {
 		u = &user{id: strings.Clone(r.User)}
 		s.users[u.id] = u
 	}
-	day, isNew := u.day(scorefile.Day(r.Time))
+	day, isNew := u.day(stamp.Midnight(r.Time))
 	if isNew {
 		s.days[day.midnight], day.highest = true, r.Score
 	}

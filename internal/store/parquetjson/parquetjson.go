@@ -19,6 +19,7 @@ const Magic = "PAR1"
 
 // Reader gives one line for each row.
 type Reader struct {
+	file    *os.File
 	groups  []parquet.RowGroup
 	rows    parquet.Rows // of the current group
 	left    int64        // in it
@@ -38,8 +39,26 @@ type node struct {
 	first, past int // its leaves
 }
 
-// New reads the file's footer.
-func New(file *os.File) (r *Reader, err error) {
+// Open reads a file's footer. The path is empty for what lies within an archive or comes through a pipe.
+func Open(path string) (*Reader, error) {
+	if path == "" {
+		return nil, errors.New("this is Parquet within an archive or a pipe: unpack it first")
+	}
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	r, err := newReader(file)
+	if err != nil {
+		return nil, errors.Join(fmt.Errorf("%w: if the file is cut short, fetch or export it again", err), file.Close())
+	}
+	return r, nil
+}
+
+// Close releases the file, to which nothing was written.
+func (r *Reader) Close() { _ = r.file.Close() }
+
+func newReader(file *os.File) (r *Reader, err error) {
 	defer damage(&err)
 	info, err := file.Stat()
 	if err != nil {
@@ -52,7 +71,7 @@ func New(file *os.File) (r *Reader, err error) {
 	if err := checkPages(file, info.Size(), f.Metadata().RowGroups); err != nil {
 		return nil, err
 	}
-	r = &Reader{groups: f.RowGroups(), root: newNode(f.Root(), 0), batch: make([]parquet.Row, 64)}
+	r = &Reader{file: file, groups: f.RowGroups(), root: newNode(f.Root(), 0), batch: make([]parquet.Row, 64)}
 	r.columns = make([][]parquet.Value, r.root.past)
 	return r, nil
 }

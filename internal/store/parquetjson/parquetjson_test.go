@@ -17,7 +17,7 @@ func read(t *testing.T, path string) (string, error) {
 	file, err := os.Open(path)
 	require.NoError(t, err)
 	defer func() { require.NoError(t, file.Close()) }()
-	r, err := New(file)
+	r, err := newReader(file)
 	if err != nil {
 		return "", err
 	}

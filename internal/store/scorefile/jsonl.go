@@ -1,11 +1,7 @@
 package scorefile
 
 import (
-	"bufio"
-	"bytes"
-	"errors"
 	"fmt"
-	"io"
 	"slices"
 
 	"github.com/valyala/fastjson"
@@ -13,26 +9,19 @@ import (
 	"lan/internal/text/safetext"
 )
 
-// jsonReader reads one JSON object a line.
-type jsonReader struct {
-	lines  *bufio.Scanner
-	parser fastjson.Parser
-	at     int
-}
-
-func newJSONReader(in io.Reader) *jsonReader {
-	lines := bufio.NewScanner(in)
-	lines.Buffer(make([]byte, headSize), maxLine)
-	return &jsonReader{lines: lines}
-}
-
-func (in *jsonReader) line() int { return in.at }
-
-func (in *jsonReader) next(r *Record, c *cells) error {
-	object, err := in.object()
-	if err != nil {
-		return err
+// readJSON gives the syntax of one JSON object a line.
+func readJSON() syntax {
+	var parser fastjson.Parser
+	return func(line string, r *Record, c *cells) error {
+		value, err := parser.Parse(line)
+		if err != nil {
+			return fmt.Errorf("%.160s; if the file was cut short, run lan score again", safetext.Text(err.Error()))
+		}
+		return readObject(value, r, c)
 	}
+}
+
+func readObject(object *fastjson.Value, r *Record, c *cells) error {
 	for column, name := range columnNames {
 		value := object.Get(name)
 		switch {
@@ -52,26 +41,6 @@ func (in *jsonReader) next(r *Record, c *cells) error {
 	r.Source, r.ID, r.User, r.PC = c[colSource], c[colID], c[colUser], c[colPC]
 	r.Activity, r.Expected = c[colActivity], c[colExpected]
 	return nil
-}
-
-func (in *jsonReader) object() (*fastjson.Object, error) {
-	for in.at++; in.lines.Scan(); in.at++ {
-		line := bytes.TrimSpace(in.lines.Bytes())
-		if len(line) == 0 {
-			continue
-		}
-		value, err := in.parser.ParseBytes(line)
-		if err != nil {
-			return nil, fmt.Errorf("%.160s; if the file was cut short, run lan score again", safetext.Text(err.Error()))
-		}
-		return value.Object()
-	}
-	if err := in.lines.Err(); errors.Is(err, bufio.ErrTooLong) {
-		return nil, errLongLine
-	} else if err != nil {
-		return nil, err
-	}
-	return nil, io.EOF
 }
 
 // scalar returns a value as a CSV cell would hold it.

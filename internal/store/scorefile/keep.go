@@ -2,10 +2,8 @@ package scorefile
 
 import (
 	"cmp"
-	"fmt"
 	"os"
 	"slices"
-	"unicode/utf8"
 
 	"github.com/cespare/xxhash/v2"
 )
@@ -48,18 +46,7 @@ func Keep(path string, settled func(*Record) bool, write func(*Record) error) (*
 	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() || info.Size() < shortestLine {
 		return k, nil
 	}
-	if err := onlyOwnColumns(path); err != nil {
-		return nil, err
-	}
-	times := timeParser{path: path}
-	err := eachLine(path, func(r *Record, c *cells, line int) error {
-		if err := parse(r, c, &times); err != nil {
-			return fmt.Errorf("%s:%d: %w", path, line, err)
-		}
-		// Reading guesses a code page, and a wrong guess must not be written back.
-		if slices.ContainsFunc(c[:], func(cell string) bool { return !utf8.ValidString(cell) }) {
-			return fmt.Errorf("%s:%d: the line is not UTF-8; save the file in that encoding", path, line)
-		}
+	err := file{path: path, exact: true}.each(func(r *Record) error {
 		if settled(r) {
 			k.Kept++
 			return write(r)
@@ -71,24 +58,6 @@ func Keep(path string, settled func(*Record) bool, write func(*Record) error) (*
 	k.open = slices.Compact(k.open)
 	k.replaced = make([]bool, len(k.open))
 	return k, err
-}
-
-// onlyOwnColumns refuses a table to which somebody has added, say, their notes.
-func onlyOwnColumns(path string) error {
-	file, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	defer func() { _ = file.Close() }()
-	lines, err := openLines(file)
-	if table, ok := lines.(*csvReader); ok && err == nil {
-		for _, name := range table.header.names {
-			if !slices.Contains(columnNames[:], name) {
-				return fmt.Errorf("%s has a column %.40q, which would be lost", path, name)
-			}
-		}
-	}
-	return nil // any other fault is for the reading to report
 }
 
 // Replace notes that a row has been scored anew.

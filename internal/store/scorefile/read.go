@@ -1,119 +1,99 @@
 package scorefile
 
 import (
-	"bufio"
-	"bytes"
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 
 	"lan/internal/store/parquetjson"
-
-	"github.com/klauspost/compress/gzip"
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
+	"lan/internal/text/input"
 )
 
-const (
-	maxLine  = 16 << 20 // bytes; stops an unclosed quote from reading a whole file into memory
-	headSize = 64 << 10 // bytes in which to look for the header
-)
+const maxLine = 16 << 20 // bytes; stops an unclosed quote from reading a whole file into memory
 
 // cells holds a line's text by column, and "" where a column is absent.
 type cells [columnCount]string
 
-// lineReader reads one syntax of score file.
-type lineReader interface {
-	// next fills in r's text and leaves the other columns in c. It returns io.EOF at the end.
-	next(r *Record, c *cells) error
-	line() int
-}
+// A syntax reads one line. It fills in r's text, and leaves the other columns in c.
+type syntax func(line string, r *Record, c *cells) error
 
 // Each calls visit with every record of a score file, whose syntax it tells
 // from the content. The record is reused, but its strings and reasons may be
 // kept. An error from visit is returned as it is.
-func Each(path string, visit func(*Record) error) error {
-	times := timeParser{path: path}
-	return eachLine(path, func(r *Record, c *cells, line int) error {
-		if err := parse(r, c, &times); err != nil {
-			return fmt.Errorf("%s:%d: %w", path, line, err)
-		}
-		return visit(r)
-	})
+func Each(path string, visit func(*Record) error) error { return file{path: path}.each(visit) }
+
+// file is a file of scores that is to be read.
+type file struct {
+	path  string
+	exact bool // it will be written again from its records, so refuse what those would lose
 }
 
-func eachLine(path string, visit func(r *Record, c *cells, line int) error) error {
-	file, err := os.Open(path)
+func (f file) each(visit func(*Record) error) (visitErr error) {
+	times := timeParser{path: f.path}
+	err := f.eachLine(func(r *Record, c *cells) error {
+		if err := parse(r, c, &times); err != nil {
+			return err
+		}
+		visitErr = visit(r)
+		return visitErr
+	})
+	return cmp.Or(visitErr, err)
+}
+
+func (f file) eachLine(visit func(*Record, *cells) error) error {
+	info, err := os.Stat(f.path)
+	fault := fmt.Errorf("%s is an archive: unpack the scores first", f.path) // whose members are passed over
+	err = input.File{Path: f.path, Info: info, Err: err}.Visit(context.Background(), func(string) bool { return false }, func(opened input.Opened) error {
+		fault = f.read(opened, visit)
+		return nil
+	})
+	return cmp.Or(err, fault)
+}
+
+func (f file) read(opened input.Opened, visit func(*Record, *cells) error) error {
+	text, err := input.Decode(opened.Body, nil)
 	if err != nil {
-		return err
+		return input.Unreadable(f.path, err)
 	}
-	defer func() { _ = file.Close() }()
-	lines, err := openLines(file)
-	if err != nil {
-		return fmt.Errorf("%s: %w", path, err)
+	lines, first, readLine := io.Reader(text), input.Chunk{Line: 1}, readJSON()
+	switch head := strings.TrimSpace(text.Head); {
+	case strings.HasPrefix(head, parquetjson.Magic):
+		rows, err := parquetjson.Open(opened.Path)
+		if err != nil {
+			return fmt.Errorf("%s: %w", f.path, err)
+		}
+		defer rows.Close()
+		lines = rows
+	case head != "" && head[0] != '{': // JSON Lines are empty when they have no rows
+		if first, readLine, err = f.openTable(text); err != nil {
+			return fmt.Errorf("%s: %w", f.path, err)
+		}
 	}
 	var r Record
 	var c cells
-	for {
-		if err := lines.next(&r, &c); err == io.EOF {
-			return nil
-		} else if err != nil {
-			return fmt.Errorf("%s:%d: %w", path, lines.line(), err)
+	first.Limit = maxLine
+	for line := range input.Records(lines, first) {
+		err := line.Problem
+		if err == nil && f.exact && !utf8.ValidString(line.Text) { // reading guesses a code page, and may guess wrong
+			err = errors.New("the line is not UTF-8; save the file in that encoding")
 		}
-		if err := visit(&r, &c, lines.line()); err != nil {
-			return err
+		if err == nil {
+			err = readLine(line.Text, &r, &c)
 		}
-	}
-}
-
-// openLines undoes gzip and UTF-16, drops a byte-order mark and picks the syntax.
-func openLines(file *os.File) (lineReader, error) {
-	in := bufio.NewReaderSize(file, headSize)
-	if magic, _ := in.Peek(len(parquetjson.Magic)); string(magic) == parquetjson.Magic {
-		rows, err := parquetjson.New(file)
-		return newJSONReader(rows), err
-	}
-	if magic, _ := in.Peek(2); string(magic) == "\x1f\x8b" {
-		unzipped, err := gzip.NewReader(in)
-		if err != nil {
-			return nil, err
+		if err == nil {
+			err = visit(&r, &c)
 		}
-		in = bufio.NewReaderSize(unzipped, headSize)
-	}
-	switch mark, _ := in.Peek(3); {
-	case string(mark) == "\xef\xbb\xbf":
-		_, _ = in.Discard(len(mark))
-	case bytes.HasPrefix(mark, []byte("\xff\xfe")), bytes.HasPrefix(mark, []byte("\xfe\xff")):
-		decoder := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewDecoder()
-		in = bufio.NewReaderSize(transform.NewReader(in, decoder), headSize)
-	}
-	head, err := in.Peek(headSize)
-	if err != nil && err != io.EOF {
-		return nil, err
-	}
-	if bytes.Contains(head, []byte("\r")) && !bytes.Contains(head, []byte("\n")) { // "CSV (Macintosh)"
-		head = bytes.ReplaceAll(head, []byte("\r"), []byte("\n"))
-		in = bufio.NewReaderSize(returnsAsNewlines{in}, headSize)
-	}
-	if text := bytes.TrimSpace(head); len(text) == 0 || text[0] == '{' {
-		return newJSONReader(in), nil // which is empty when it has no rows
-	}
-	return newCSVReader(in, string(head))
-}
-
-type returnsAsNewlines struct{ io.Reader }
-
-func (r returnsAsNewlines) Read(p []byte) (int, error) {
-	n, err := r.Reader.Read(p)
-	for i, c := range p[:n] {
-		if c == '\r' {
-			p[i] = '\n'
+		if err != nil && err != errHeaderAgain {
+			return fmt.Errorf("%s:%d: %w", f.path, line.Line, err)
 		}
 	}
-	return n, err
+	return nil
 }
 
 // parse fills in the columns that are not text.

@@ -22,6 +22,7 @@ import (
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/encoding/unicode"
 
+	"lan/internal/study/logforms"
 	"lan/internal/text/safetext"
 )
 
@@ -72,7 +73,7 @@ func TestVersionOneIsWrittenAndRead(t *testing.T) {
 func FuzzTextStaysTextAndComesBack(f *testing.F) {
 	for _, seed := range []string{
 		"=1+1", "+1", "-1", "@SUM(A1)", "\t=1", "\r=1", " =1", "'=1", "''-1", "'quoted", "a;=1", " ", "a | b", "|",
-		"\x1b[2J", "two\nlines", "\u009b\u202e\x7f", `"`, `\u{1b}`, `\ `, "\xff",
+		"\x1b[2J", "two\nlines", "\u009b\u202e\x7f", `"`, `\u{1b}`, `\ `, "\xff", "\u00a0a\u2003",
 	} {
 		f.Add(seed)
 	}
@@ -180,6 +181,18 @@ func TestOnlyTheContractsColumnsAreNeeded(t *testing.T) {
 	}
 }
 
+func TestALongLineIsReadAndAnArchiveRefused(t *testing.T) {
+	want := examples[1]
+	want.Reasons = []string{strings.Repeat("long, ", maxLine/8) + "reason"}
+	for _, jsonl := range []bool{false, true} {
+		records, err := read(t, write(t, jsonl, want))
+		require.NoError(t, err)
+		assert.True(t, len(records) == 1 && records[0].Reasons[0] == want.Reasons[0])
+	}
+	_, err := read(t, string(logforms.Files{"scores.csv": []byte(contract)}.Tar(t, "night")))
+	assert.ErrorContains(t, err, "scores is an archive")
+}
+
 func TestABadLineIsNamedWithItsCause(t *testing.T) {
 	good := contract + "http,1,2011-01-03T07:12:00,u,p,Visit,2,0\n"
 	jsonl := write(t, true, examples...)
@@ -192,8 +205,8 @@ func TestABadLineIsNamedWithItsCause(t *testing.T) {
 		`scores:3: time "1/3/2011 7:12" could have`:        good + "http,2,1/3/2011 7:12,u,p,Visit,1,0\n",
 		"scores:3: the source or the id is empty":          good + "http,,2011-01-03T07:12:00,u,p,Visit,1,0\n",
 		"scores:3: the line has 3 cells":                   good + "http,2,2011",
-		"scores:3: extraneous or missing":                  good + "http,\"2\n\n",
-		"scores:3: the line is longer":                     good + `"` + strings.Repeat("x", maxLine+1<<20),
+		"scores:3: a field opens with a quote":             good + "http,\"2\n\n",
+		"scores:3: the row is longer":                      good + `"` + strings.Repeat("x", maxLine+1<<20),
 		"scores:2: the scores are in format 2":             strings.ReplaceAll(write(t, false, examples...), ",1\n", ",2\n"),
 		"scores:2: cannot parse JSON":                      jsonl[:len(jsonl)-9],
 		`scores:1: the object has no "score"`:              strings.Replace(jsonl, `"score"`, `"risk"`, 1),
@@ -217,7 +230,7 @@ func FuzzEach(f *testing.F) {
 	f.Fuzz(func(t *testing.T, file string) {
 		records, err := read(t, file)
 		if err != nil {
-			require.ErrorContains(t, err, "scores:")
+			require.ErrorContains(t, err, "scores")
 		}
 		write(t, false, records...) // whatever is read can be written
 	})

@@ -34,7 +34,7 @@ func dateOrder(path string) (order stamp.Order) {
 		return order
 	}
 	// A bad line is for the main reading to report.
-	_ = eachLine(path, func(_ *Record, c *cells, _ int) error {
+	_ = file{path: path}.eachLine(func(_ *Record, c *cells) error {
 		if orders := stamp.Orders(c[colTime]); len(orders) == 1 {
 			order = orders[0]
 			return errors.New("settled")
@@ -42,10 +42,4 @@ func dateOrder(path string) (order stamp.Order) {
 		return nil
 	})
 	return order
-}
-
-// Day returns the midnight that starts the day of a record's time.
-func Day(t int64) int64 {
-	const day = 24 * 3600
-	return t - (t%day+day)%day
 }

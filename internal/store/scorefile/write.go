@@ -9,7 +9,6 @@ import (
 	"strconv"
 	"strings"
 	"time"
-	"unicode/utf8"
 
 	"github.com/parquet-go/parquet-go"
 
@@ -118,12 +117,12 @@ func appendCell(b []byte, cell string) []byte {
 
 // AppendJSON appends a record as one line of JSON, which ends in "}\n".
 func AppendJSON(b []byte, r *Record) []byte {
-	b = appendString(append(b, `{"source":`...), r.Source)
-	b = appendString(append(b, `,"id":`...), r.ID)
+	b = safetext.AppendJSON(append(b, `{"source":`...), r.Source)
+	b = safetext.AppendJSON(append(b, `,"id":`...), r.ID)
 	b = appendTime(append(b, `,"time":"`...), r.Time)
-	b = appendString(append(b, `","user":`...), r.User)
-	b = appendString(append(b, `,"pc":`...), r.PC)
-	b = appendString(append(b, `,"activity":`...), r.Activity)
+	b = safetext.AppendJSON(append(b, `","user":`...), r.User)
+	b = safetext.AppendJSON(append(b, `,"pc":`...), r.PC)
+	b = safetext.AppendJSON(append(b, `,"activity":`...), r.Activity)
 	b = appendNumber(append(b, `,"score":`...), r.Score)
 	b = strconv.AppendBool(append(b, `,"alert":`...), r.Alert)
 	b = appendNumber(append(b, `,"surprise":`...), r.Surprise)
@@ -131,36 +130,17 @@ func AppendJSON(b []byte, r *Record) []byte {
 		b = append(appendTime(append(b, `,"session":"`...), r.Session), '"')
 	}
 	if r.Expected != "" {
-		b = appendString(append(b, `,"expected":`...), r.Expected)
+		b = safetext.AppendJSON(append(b, `,"expected":`...), r.Expected)
 	}
 	if len(r.Reasons) > 0 {
 		b = append(b, `,"reasons":[`...)
 		for _, reason := range r.Reasons {
-			b = append(appendString(b, reason), ',')
+			b = append(safetext.AppendJSON(b, reason), ',')
 		}
 		b[len(b)-1] = ']'
 	}
 	b = strconv.AppendInt(append(b, `,"format":`...), version, 10)
 	return append(b, '}', '\n')
-}
-
-// appendString escapes every control character, where encoding/json would let
-// DEL, the C1 range and bidirectional overrides through to a terminal.
-func appendString(b []byte, s string) []byte {
-	b = append(b, '"')
-	for _, r := range s {
-		switch {
-		case r == '"' || r == '\\':
-			b = append(b, '\\', byte(r))
-		case r >= ' ' && r <= '~':
-			b = append(b, byte(r))
-		case safetext.IsControl(r):
-			b = fmt.Appendf(b, `\u%04x`, r)
-		default:
-			b = utf8.AppendRune(b, r)
-		}
-	}
-	return append(b, '"')
 }
 
 // appendNumber writes the shortest decimal that reads back as x.

@@ -114,7 +114,7 @@ func (e *Evaluator) workCases(result *Result) error {
 	if span, _ := medianAndMost(spans); span != nil {
 		w.MedianSpanHours = *span
 	}
-	w.PerWeek = float64(w.Cases) * week / float64(scorefile.Day(l.period.Last)-scorefile.Day(l.period.First)+week/7)
+	w.PerWeek = float64(w.Cases) * week / float64(stamp.Midnight(l.period.Last)-stamp.Midnight(l.period.First)+week/7)
 	usersAWeek := float64(len(l.userWeeks)) / float64(l.period.Last/week-l.period.First/week+1)
 	w.PerThousand = 1000 * w.PerWeek / usersAWeek
 	result.Cases = w

@@ -7,6 +7,7 @@ import (
 	"github.com/cespare/xxhash/v2"
 
 	"lan/internal/store/scorefile"
+	"lan/internal/text/stamp"
 )
 
 const normalRow = -1
@@ -33,7 +34,7 @@ type entry struct {
 }
 
 func (d *dailyQueues) add(r *scorefile.Record, abnormal int32) {
-	day := scorefile.Day(r.Time)
+	day := stamp.Midnight(r.Time)
 	q := d.days[day]
 	if q == nil {
 		q = &queue{}

@@ -57,6 +57,25 @@ func JSON(text []byte) []byte {
 	return safe
 }
 
+// AppendJSON appends s as a JSON string. It escapes every control character, where
+// encoding/json would let DEL, the C1 range and bidirectional overrides through to a terminal.
+func AppendJSON(b []byte, s string) []byte {
+	b = append(b, '"')
+	for _, r := range s {
+		switch {
+		case r == '"' || r == '\\':
+			b = append(b, '\\', byte(r))
+		case r >= ' ' && r <= '~':
+			b = append(b, byte(r))
+		case IsControl(r):
+			b = fmt.Appendf(b, `\u%04x`, r)
+		default:
+			b = utf8.AppendRune(b, r)
+		}
+	}
+	return append(b, '"')
+}
+
 // IsControl reports whether r acts on a display instead of showing on it.
 func IsControl(r rune) bool {
 	return unicode.In(r, unicode.Cc, unicode.Bidi_Control, unicode.Zl, unicode.Zp)

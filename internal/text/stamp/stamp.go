@@ -35,6 +35,12 @@ func ParseOrder(name string) (Order, error) {
 	return 0, fmt.Errorf("unknown date order %q: use mdy (month first) or dmy (day first)", name)
 }
 
+// Day is in seconds.
+const Day = 24 * 3600
+
+// Midnight starts the day of a time on the wall clock.
+func Midnight(t int64) int64 { return t - (t%Day+Day)%Day }
+
 // Times from 2200 on, like those before 1970, are placeholders or damage.
 const endOfTime = 7258118400
 

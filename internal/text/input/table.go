@@ -71,23 +71,13 @@ func (t *table) Each(headed bool, use func(row []string, line int64) error) erro
 	if err := t.Text.Skip(skip); err != nil {
 		return Unreadable(t.name, err)
 	}
-	var rowErr error
-	err := SplitChunks(t.Text, headSize, Chunk{Line: first, Separator: t.Start.Separator}, func(chunk Chunk) error {
-		defer chunk.Release()
-		for r := range chunk.Records {
-			err := r.Problem
-			if err == nil && !IsBlank(r.Text) {
-				err = use(SplitFields(r.Text, t.Start.Separator), r.Line)
-			}
-			if err != nil {
-				rowErr = fmt.Errorf("%s line %d: %w", t.name, r.Line, err)
-				return rowErr
-			}
+	for r := range Records(t.Text, Chunk{Line: first, Separator: t.Start.Separator}) {
+		if r.Problem == nil {
+			r.Problem = use(SplitFields(r.Text, t.Start.Separator), r.Line)
 		}
-		return nil
-	})
-	if err != nil && rowErr == nil {
-		return fmt.Errorf("%s: %w", t.name, err)
+		if r.Problem != nil {
+			return fmt.Errorf("%s line %d: %w", t.name, r.Line, r.Problem)
+		}
 	}
-	return rowErr
+	return nil
 }

@@ -2,9 +2,11 @@ package input
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
+	"iter"
 	"strings"
 	"sync"
 	"unsafe"
@@ -16,18 +18,20 @@ import (
 // MaxLine is the most bytes that one record may take.
 const MaxLine = 1 << 20
 
-var (
-	ErrTooLong = fmt.Errorf("the row is longer than the limit of %d bytes", MaxLine)
-	errQuote   = errors.New(`a field opens with a quote that is not closed at its end (a quote within it must be doubled: "")`)
-)
+// TooLong is the problem of a record beyond the limit.
+func TooLong(limit int) error {
+	return fmt.Errorf("the row is longer than the limit of %d bytes", limit)
+}
+
+var errQuote = errors.New(`a field opens with a quote that is not closed at its end (a quote within it must be doubled: "")`)
 
 // frame finds the length of the first record of s, line end included, or 0 if
 // that takes more input. A zero separator means plain lines. A record with a
 // broken quote ends with the line on which that quote opens, so it never
 // swallows good rows.
-func frame(s string, separator byte, final bool) (n int, multiline bool, problem error) {
-	window := s[:min(len(s), MaxLine+1)]
-	complete := final || len(s) > MaxLine
+func (c *Chunk) frame(s string, final bool) (n int, multiline bool, problem error) {
+	separator, limit := c.Separator, cmp.Or(c.Limit, MaxLine)
+	window, complete := s[:min(len(s), limit+1)], final || len(s) > limit
 	for at, end := 0, 0; ; {
 		if at >= end { // find the end of the line that holds at
 			multiline = multiline || at > end
@@ -36,8 +40,8 @@ func frame(s string, separator byte, final bool) (n int, multiline bool, problem
 			} else if end = len(s); !complete {
 				return 0, false, nil
 			}
-			if end > MaxLine {
-				return end, multiline, ErrTooLong
+			if end > limit {
+				return end, multiline, TooLong(limit)
 			}
 		}
 		i := strings.IndexByte(s[at:end], '"')
@@ -129,6 +133,7 @@ type Chunk struct {
 	Offset    int64  // in the decoded text
 	Line      int64  // of its first record
 	Separator byte   // of fields that may be in quotes; zero for plain lines
+	Limit     int    // of a record, in bytes, if that is not MaxLine
 	marks     []mark // the records' ends, where lines do not tell
 	simple    bool   // every line is a record, so quotes need no second look
 }
@@ -153,7 +158,7 @@ func (c Chunk) Records(yield func(Record) bool) {
 	for text, line := c.Text()[start:], c.Line; text != ""; {
 		r, n, breaks := Record{Line: line}, len(text), 0
 		if !c.simple {
-			n, _, r.Problem = frame(text, c.Separator, true)
+			n, _, r.Problem = c.frame(text, true)
 			breaks = strings.Count(text[:n-1], "\n")
 		} else if end := strings.IndexByte(text, '\n'); end >= 0 {
 			n = end + 1
@@ -186,7 +191,7 @@ func ChunkBuffer(size int) *[]byte {
 }
 
 // SplitChunks cuts text, which begins at next's offset and line, into chunks
-// of about size bytes. Of a line longer than MaxLine it passes on only enough
+// of about size bytes. Of a line longer than the limit it passes on only enough
 // to show that.
 func SplitChunks(r io.Reader, size int, next Chunk, emit func(Chunk) error) error {
 	var carry []byte
@@ -208,7 +213,7 @@ func SplitChunks(r io.Reader, size int, next Chunk, emit func(Chunk) error) erro
 			next.Offset += int64(skip)
 			text = text[:copy(text, text[skip:])]
 		}
-		whole, simple := wholeRecords(ViewString(text), next.Separator, final)
+		whole, simple := next.wholeRecords(ViewString(text), final)
 		carry = append(carry[:0], text[whole:]...)
 		if whole == 0 {
 			next.Release()
@@ -226,6 +231,26 @@ func SplitChunks(r io.Reader, size int, next Chunk, emit func(Chunk) error) erro
 	return nil
 }
 
+// Records yields the records of a text in turn, but for blank ones. A failure to read is the problem of the last.
+func Records(r io.Reader, first Chunk) iter.Seq[Record] {
+	return func(yield func(Record) bool) {
+		line, stopped := first.Line-1, errors.New("the caller has seen enough")
+		err := SplitChunks(r, headSize, first, func(chunk Chunk) error {
+			defer chunk.Release()
+			for record := range chunk.Records {
+				line = record.Line
+				if (record.Problem != nil || !IsBlank(record.Text)) && !yield(record) {
+					return stopped
+				}
+			}
+			return nil
+		})
+		if err != nil && err != stopped {
+			yield(Record{Line: line + 1, Problem: err})
+		}
+	}
+}
+
 // fill is io.ReadFull, but tells the end of the text (io.EOF) from a
 // compressed file that is cut short (io.ErrUnexpectedEOF).
 func fill(r io.Reader, buffer []byte) (n int, err error) {
@@ -239,15 +264,15 @@ func fill(r io.Reader, buffer []byte) (n int, err error) {
 
 // wholeRecords is the length of the complete records that s starts with.
 // simple says that each of them is one well-formed line.
-func wholeRecords(s string, separator byte, final bool) (whole int, simple bool) {
+func (c *Chunk) wholeRecords(s string, final bool) (whole int, simple bool) {
 	unquoted := len(s)
-	if i := strings.IndexByte(s, '"'); i >= 0 && separator != 0 {
+	if i := strings.IndexByte(s, '"'); i >= 0 && c.Separator != 0 {
 		unquoted = i
 	}
 	whole = strings.LastIndexByte(s[:unquoted], '\n') + 1
 	simple = whole <= MaxLine
 	for whole < len(s) {
-		n, multiline, problem := frame(s[whole:], separator, final)
+		n, multiline, problem := c.frame(s[whole:], final)
 		if n == 0 {
 			break
 		}

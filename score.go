@@ -69,11 +69,10 @@ func Score(ctx context.Context, logs, model string, o ScoreOptions) (totals Tota
 		return totals, err
 	}
 	defer rt.Close()
-	var release func()
-	if b.engine, release, err = score.Open(rt, model, score.Tuning{AlertRate: o.AlertRate, CaseBudget: o.CaseBudget, Verdicts: o.Verdicts}); err != nil {
+	if b.engine, err = score.Open(rt, model, score.Tuning{AlertRate: o.AlertRate, CaseBudget: o.CaseBudget, Verdicts: o.Verdicts}); err != nil {
 		return totals, err
 	}
-	defer release()
+	defer b.engine.Close()
 	if len(o.Read.Domains) == 0 && b.engine.Domains() != nil { // so that users keep the names they had in training
 		o.Read.Domains = b.engine.Domains()
 		named, err := openLogs(logs, o.Read, o.Log)

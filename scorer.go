@@ -55,7 +55,7 @@ func Open(model string, o OpenOptions) (*Scorer, error) {
 		return nil, err
 	}
 	s.scorer, err = serve.NewScorer(serve.Config{
-		Load: func() (*score.Engine, func(), error) { return score.Open(s.rt, model, tuning) },
+		Load: func() (*score.Engine, error) { return score.Open(s.rt, model, tuning) },
 		Read: read, Metrics: serve.NewMetrics(), Notify: teller(o.Log),
 	})
 	if err == nil {

@@ -2,7 +2,6 @@ package main
 
 import (
 	"errors"
-	"io"
 	"strings"
 
 	"github.com/urfave/cli/v2"
@@ -10,8 +9,6 @@ import (
 	"lan/data/logs"
 	"lan/internal/study/overview"
 )
-
-func init() { commands = append(commands, checkCommand) }
 
 func checkCommand() *cli.Command {
 	return &cli.Command{
@@ -23,27 +20,24 @@ Examples:
   lan check --data exports
   lan check --data doors.csv > mapping.yaml`,
 		Flags:  append([]cli.Flag{&cli.StringFlag{Name: "data", Usage: "logs at `PATH`: a folder, an archive or one file"}}, inputFlags()...),
-		Action: runCheck,
+		Action: action(runCheck),
 	}
 }
 
-func runCheck(c *cli.Context) error {
-	if err := required(c, "data"); err != nil {
-		return err
-	}
-	o, err := readOptions(c)
-	if err != nil {
-		return err
+func runCheck(c *call) error {
+	c.require("data")
+	o := c.readOptions()
+	if c.fault != nil {
+		return c.fault
 	}
 	var text string
 	read, err := logs.Open(c.String("data"), o)
 	if err == nil {
-		text, err = overview.Describe(c.Context, read)
+		text, err = overview.Describe(c.ctx, read)
 		err = errors.Join(err, read.Close())
 	}
-	if proposal, _ := logs.ProposeMapping(c.Context, c.String("data"), o); proposal != "" { // its errors are the reading's
+	if proposal, _ := logs.ProposeMapping(c.ctx, c.String("data"), o); proposal != "" { // its errors are the reading's
 		text = strings.TrimPrefix(text+"\n"+proposal, "\n")
 	}
-	_, writeErr := io.WriteString(c.App.Writer, text)
-	return errors.Join(err, writeErr)
+	return errors.Join(err, c.print(text))
 }

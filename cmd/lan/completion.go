@@ -1,14 +1,12 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
-	"io"
 	"strings"
 
 	"github.com/urfave/cli/v2"
 )
-
-func init() { commands = append(commands, completionCommand) }
 
 func completionCommand() *cli.Command {
 	return &cli.Command{
@@ -19,17 +17,13 @@ func completionCommand() *cli.Command {
 
 Example:
    source <(lan completion bash)`,
-		Action: func(c *cli.Context) error {
+		Action: action(func(c *call) error {
 			if c.NArg() != 1 {
 				return misuse("name one shell: bash, zsh or fish")
 			}
 			script, err := completionScript(c.App, c.Args().First())
-			if err != nil {
-				return err
-			}
-			_, err = io.WriteString(c.App.Writer, script)
-			return err
-		},
+			return cmp.Or(err, c.print(script))
+		}),
 	}
 }
 

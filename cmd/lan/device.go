@@ -16,11 +16,10 @@ func deviceFlags() []cli.Flag {
 	}
 }
 
-func checkThreads(c *cli.Context) error {
-	if threads := c.Int("threads"); threads < 0 || threads > 1024 {
-		return misuse("--threads must be from 1 to 1024")
-	}
-	return nil
+func (c *call) threads() int {
+	threads := c.Int("threads")
+	c.refuse(threads < 0 || threads > 1024, "--threads must be from 1 to 1024")
+	return threads
 }
 
 // blameDevice turns the error for a name that is no device's into misuse.
@@ -31,10 +30,15 @@ func blameDevice(err error) error {
 	return err
 }
 
-func openRuntime(c *cli.Context, job device.Job) (*torch.Runtime, error) {
-	if err := checkThreads(c); err != nil {
-		return nil, err
+// openRuntime opens --device until the command ends, unless the flags have a fault.
+func (c *call) openRuntime(job device.Job) (*torch.Runtime, error) {
+	threads := c.threads()
+	if c.fault != nil {
+		return nil, c.fault
 	}
-	rt, err := device.Open(c.String("device"), c.Int("threads"), job, tell(c))
+	rt, err := device.Open(c.String("device"), threads, job, c.tell)
+	if err == nil {
+		c.atEnd(rt.Close)
+	}
 	return rt, blameDevice(err)
 }

@@ -21,8 +21,6 @@ import (
 // native names the libraries that the program was built against. The linker sets it.
 var native = "libraries that go build found"
 
-func init() { commands = append(commands, doctorCommand) }
-
 func doctorCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "doctor",
@@ -35,11 +33,11 @@ Examples:
   lan doctor --device cuda:0
   lan doctor --bench`,
 		Flags:  append(deviceFlags(), &cli.BoolFlag{Name: "bench", Usage: "also time each device on work that fills a GPU, for a minute or two each"}),
-		Action: runDoctor,
+		Action: action(runDoctor),
 	}
 }
 
-func runDoctor(c *cli.Context) error {
+func runDoctor(c *call) error {
 	var failures []error
 	say := func(label, format string, args ...any) {
 		_, err := fmt.Fprintf(c.App.Writer, "%-10s"+format+"\n", append([]any{label}, args...)...)
@@ -51,11 +49,11 @@ func runDoctor(c *cli.Context) error {
 	say("Faiss", "%s, with %s distances", faissidx.Version(), faissidx.Kernel())
 	say("CPU", "%d cores; %s", runtime.NumCPU(), cpuFeatures())
 	say("CUDA", "%s", describeCUDA(linked, gpus, cudaErr))
-	for card := range strings.Lines(describeCards(c.Context)) {
+	for card := range strings.Lines(describeCards(c.ctx)) {
 		say("GPU", "%s", strings.TrimSpace(card))
 	}
 
-	chosen, err := openRuntime(c, device.Paper)
+	chosen, err := c.openRuntime(device.Paper)
 	if err != nil {
 		return err
 	}
@@ -69,7 +67,7 @@ func runDoctor(c *cli.Context) error {
 		}
 	}
 
-	test, err := doctor.NewSelfTest(c.Context, settings.Default(), threads)
+	test, err := doctor.NewSelfTest(c.ctx, settings.Default(), threads)
 	if err != nil {
 		return fmt.Errorf("the CPU could not compute the self-test's reference: %w", err)
 	}
@@ -93,8 +91,8 @@ func runDoctor(c *cli.Context) error {
 	return errors.Join(failures...)
 }
 
-func benchDevices(c *cli.Context, devices []string, threads int, say func(label, format string, args ...any)) error {
-	bench, err := doctor.NewBench(c.Context, doctor.FullBench)
+func benchDevices(c *call, devices []string, threads int, say func(label, format string, args ...any)) error {
+	bench, err := doctor.NewBench(c.ctx, doctor.FullBench)
 	if err != nil {
 		return err
 	}
@@ -113,7 +111,7 @@ func benchDevices(c *cli.Context, devices []string, threads int, say func(label,
 		if err != nil {
 			return err
 		}
-		bench.Run(c.Context, rt, settings.Default(), func(r doctor.Rates) {
+		bench.Run(c.ctx, rt, settings.Default(), func(r doctor.Rates) {
 			if r.Err != nil {
 				failures = append(failures, fmt.Errorf("%s, %s: %w", device, r.Job, r.Err))
 				say(device, "%-27sFAILED", r.Job)
@@ -135,13 +133,13 @@ func describeCards(ctx context.Context) string {
 	return string(out)
 }
 
-func testDevice(c *cli.Context, test *doctor.SelfTest, device string, threads int) (doctor.Result, error) {
+func testDevice(c *call, test *doctor.SelfTest, device string, threads int) (doctor.Result, error) {
 	rt, err := torch.Open(device, threads)
 	if err != nil {
 		return doctor.Result{}, err
 	}
 	defer rt.Close()
-	result, err := test.Run(c.Context, rt)
+	result, err := test.Run(c.ctx, rt)
 	if err != nil {
 		return result, err
 	}

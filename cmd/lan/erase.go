@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -12,8 +11,6 @@ import (
 	"lan/internal/serve/kafka"
 	"lan/internal/store/userstate"
 )
-
-func init() { commands = append(commands, eraseCommand) }
 
 func eraseCommand() *cli.Command {
 	return &cli.Command{
@@ -29,56 +26,54 @@ Logs, models, and scores and alerts that were written out stay as they are.
 			&cli.StringFlag{Name: "state", Usage: "erase from the state in `DIR`, which no other lan may be using"},
 			&cli.StringFlag{Name: "kafka", Usage: "erase from the state topic at these `BROKERS`; workers may be running"},
 		}, eraseKafkaFlags()),
-		Action: runErase,
+		Action: action(runErase),
 	}
 }
 
 func eraseKafkaFlags() []cli.Flag { return slices.Concat(stateTopicFlags(), connectionFlags()) }
 
-func runErase(c *cli.Context) error {
+func runErase(c *call) error {
 	user, dir, brokers := c.String("user"), c.String("state"), c.String("kafka")
-	if dir == "" && brokers == "" {
-		return misuse("name the state with --state, --kafka or both")
-	}
-	if err := cmp.Or(required(c, "user"), onlyWith(c, brokers != "", "--kafka", flagNames(eraseKafkaFlags())...)); err != nil {
-		return err
-	}
-	connection, err := kafkaConnection(c)
-	if err != nil {
-		return err
+	c.refuse(dir == "" && brokers == "", "name the state with --state, --kafka or both")
+	c.require("user")
+	c.onlyWith(brokers != "", "--kafka", flagNames(eraseKafkaFlags())...)
+	connection := c.kafkaConnection()
+	if c.fault != nil {
+		return c.fault
 	}
 	var known []string
 	if dir != "" {
 		var undelivered int
-		known, err = userstate.Erase(dir, user, func() (err error) {
-			undelivered, err = findings.Erase(dir, user, tell(c))
+		inFolder, err := userstate.Erase(dir, user, func() (err error) {
+			undelivered, err = findings.Erase(dir, user, c.tell)
 			return err
 		})
 		if err != nil {
 			return err
 		}
+		known = inFolder
 		if undelivered > 0 {
 			known = append(known, user)
 		}
 		if slices.Contains(known, user) {
-			tell(c)(fmt.Sprintf("erased %q from %s, with %d undelivered findings", user, dir, undelivered))
+			c.tell(fmt.Sprintf("erased %q from %s, with %d undelivered findings", user, dir, undelivered))
 		}
 	}
 	if brokers != "" {
-		topics := kafkaTopics(c)
-		inTopic, err := kafka.Erase(c.Context, connection, topics, user)
+		topics := c.kafkaTopics()
+		inTopic, err := kafka.Erase(c.ctx, connection, topics, user)
 		if err != nil {
 			return err
 		}
 		if known = append(known, inTopic...); slices.Contains(inTopic, user) {
-			tell(c)(fmt.Sprintf("erased %q from the topic %s; the bytes go when Kafka next compacts it", user, topics.State))
+			c.tell(fmt.Sprintf("erased %q from the topic %s; the bytes go when Kafka next compacts it", user, topics.State))
 		}
 	}
 	return reportSpellings(c, user, known)
 }
 
 // reportSpellings fails if the user was not found, and names others who may be the same person.
-func reportSpellings(c *cli.Context, user string, known []string) error {
+func reportSpellings(c *call, user string, known []string) error {
 	bare := func(name string) string {
 		name, _, _ = strings.Cut(name[strings.LastIndexAny(name, `/\`)+1:], "@")
 		return name
@@ -86,7 +81,7 @@ func reportSpellings(c *cli.Context, user string, known []string) error {
 	found := slices.Contains(known, user)
 	alike := slices.DeleteFunc(known, func(name string) bool { return name == user || !strings.EqualFold(bare(name), bare(user)) })
 	if slices.Sort(alike); len(alike) > 0 {
-		tell(c)(fmt.Sprintf("warning: the state also has %q, which stay", slices.Compact(alike)))
+		c.tell(fmt.Sprintf("warning: the state also has %q, which stay", slices.Compact(alike)))
 	}
 	if !found {
 		return fmt.Errorf("the state has no user %q", user)

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"encoding/json"
 	"fmt"
 	"slices"
 
@@ -12,8 +11,6 @@ import (
 	"lan/internal/store/scorefile"
 	"lan/internal/study/evaluate"
 )
-
-func init() { commands = append(commands, evalCommand) }
 
 func evalCommand() *cli.Command {
 	return &cli.Command{
@@ -33,35 +30,27 @@ Examples:
 			&cli.IntSliceFlag{Name: "alerts-per-day", Value: cli.NewIntSlice(10, 30, 100), Usage: "let the analyst work through each day's top `N` rows, for each N"},
 			&cli.BoolFlag{Name: "json", Usage: "print JSON, with a result for each insider", DisableDefaultText: true},
 		}),
-		Action: runEval,
+		Action: action(runEval),
 	}
 }
 
 func scoresFlag() cli.Flag {
-	return &cli.StringFlag{Name: "scores", Usage: "`FILE` that lan score wrote: CSV or JSON Lines, gzipped or not"}
+	return &cli.StringFlag{Name: "scores", Usage: "`FILE` that lan score wrote: CSV or JSON Lines, compressed or not"}
 }
 
-func runEval(c *cli.Context) error {
-	if err := required(c, "scores", "answers"); err != nil {
-		return err
-	}
+func runEval(c *call) error {
+	c.require("scores", "answers")
 	budgets := c.IntSlice("alerts-per-day")
-	if slices.ContainsFunc(budgets, func(n int) bool { return n < 1 }) {
-		return misuse("--alerts-per-day must be at least 1")
-	}
-	answers, err := readAnswers(c)
-	if err != nil {
-		return err
+	c.refuse(slices.ContainsFunc(budgets, func(n int) bool { return n < 1 }), "--alerts-per-day must be at least 1")
+	answers, all := c.readAnswers(), c.readCases()
+	if c.fault != nil {
+		return c.fault
 	}
 	evaluator := evaluate.New(budgets)
-	if c.String("cases") != "" {
-		all, err := cases.Read(c.String("cases"))
-		if err != nil {
-			return err
-		}
+	if all != nil {
 		evaluator.WithCases(all)
 	}
-	err = scorefile.Each(c.String("scores"), func(r *scorefile.Record) error {
+	err := scorefile.Each(c.String("scores"), func(r *scorefile.Record) error {
 		label, abnormal := answers.Match(r.Source, r.ID)
 		evaluator.Add(r, label, abnormal)
 		return c.Err()
@@ -77,21 +66,19 @@ func runEval(c *cli.Context) error {
 		return err
 	}
 	if result.Repeated > 0 {
-		notifier(c)(fmt.Sprintf("the scores list %d abnormal rows a second time, and each line counts; were overlapping files joined?", result.Repeated))
+		c.note(fmt.Sprintf("the scores list %d abnormal rows a second time, and each line counts; were overlapping files joined?", result.Repeated))
 	}
 	if result.Cases != nil && result.Cases.Outside > 0 {
-		notifier(c)(fmt.Sprintf("%d cases are outside the period of the scores, and do not count", result.Cases.Outside))
+		c.note(fmt.Sprintf("%d cases are outside the period of the scores, and do not count", result.Cases.Outside))
 	}
 	if !c.Bool("json") {
 		return result.WriteText(c.App.Writer)
 	}
-	out := json.NewEncoder(c.App.Writer)
-	out.SetIndent("", "  ")
-	return out.Encode(result)
+	return c.printJSON(result)
 }
 
 // accountForScoredAnswers says how the answers met the scores.
-func accountForScoredAnswers(c *cli.Context, answers *data.Answers) error {
+func accountForScoredAnswers(c *call, answers *data.Answers) error {
 	summary := answers.Summary()
 	if err := summary.Err(); err != nil {
 		return err
@@ -100,6 +87,16 @@ func accountForScoredAnswers(c *cli.Context, answers *data.Answers) error {
 	if summary.Unmatched > 0 {
 		text += "; answers outside the scored period are among those"
 	}
-	notifier(c)(text)
+	c.note(text)
 	return nil
+}
+
+// readCases returns nil without --cases.
+func (c *call) readCases() []cases.Case {
+	if !c.has("cases") {
+		return nil
+	}
+	all, err := cases.Read(c.String("cases"))
+	c.check(err)
+	return all
 }

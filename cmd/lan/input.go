@@ -1,7 +1,7 @@
 package main
 
 import (
-	"fmt"
+	"cmp"
 	"strings"
 
 	"github.com/urfave/cli/v2"
@@ -34,37 +34,46 @@ func inputFlags() []cli.Flag {
 	}
 }
 
-func readOptions(c *cli.Context) (data.ReadOptions, error) {
+func (c *call) readOptions() data.ReadOptions {
 	o := data.ReadOptions{
 		DateOrder: c.String("date-order"),
 		Encoding:  c.String("encoding"),
 		TimeZone:  c.String("time-zone"),
 		FoldNames: c.Bool("fold-names"),
 		TempDir:   c.String("temp-dir"),
-		Notify:    notifier(c),
+		Notify:    c.note,
 		Preset:    c.String("preset"),
 		Exported:  c.String("exported"),
-		Domains:   strings.FieldsFunc(c.String("domain"), func(r rune) bool { return r == ',' || r == ' ' }),
+		Domains:   c.list("domain"),
 	}
-	switch policy := c.String("on-bad-row"); policy {
-	case "skip":
+	policy := cmp.Or(c.String("on-bad-row"), "stop")
+	c.refuse(policy != "stop" && policy != "skip", "--on-bad-row is stop or skip, not %q", policy)
+	c.refuse(policy == "stop" && c.has("rejects"), "--rejects needs --on-bad-row skip")
+	if policy == "skip" {
 		o.SkipBadRows, o.Rejects = true, rejectsPath(c)
-	case "stop", "":
-		if c.String("rejects") != "" {
-			return o, misuse("--rejects needs --on-bad-row skip")
-		}
-	default:
-		return o, misuse("--on-bad-row is stop or skip, not %q", policy)
 	}
 	// A wrong flag is misuse, and a wrong mapping file a failure.
-	if _, err := o.Prepare(); err != nil {
-		return o, usageError{err}
-	}
+	_, err := o.Prepare()
+	c.blame(err)
 	o.Mapping, o.Aliases = c.String("mapping"), c.String("aliases")
-	return o.Prepare()
+	o, err = o.Prepare()
+	c.check(err)
+	return o
 }
 
-func rejectsPath(c *cli.Context) string {
+// openLogs opens --data until the command ends, unless the flags have a fault.
+func (c *call) openLogs(o data.ReadOptions) (*data.Logs, error) {
+	if c.fault != nil {
+		return nil, c.fault
+	}
+	logs, err := data.OpenLogs(c.String("data"), o)
+	if err == nil {
+		c.atEnd(func() { _ = logs.Close() }) // which only frees the space for sorting
+	}
+	return logs, err
+}
+
+func rejectsPath(c *call) string {
 	out := strings.TrimRight(c.String("out"), "/")
 	switch {
 	case c.String("rejects") != "":
@@ -73,12 +82,6 @@ func rejectsPath(c *cli.Context) string {
 		return "lan.rejects.csv"
 	}
 	return out + ".rejects.csv"
-}
-
-func notifier(c *cli.Context) func(string) {
-	return func(notice string) {
-		_, _ = fmt.Fprintln(c.App.ErrWriter, "note:", notice) // there is nowhere else to say it
-	}
 }
 
 // answerFlags name the labels.
@@ -90,23 +93,12 @@ func answerFlags() []cli.Flag {
 }
 
 // readAnswers returns nil without --answers.
-func readAnswers(c *cli.Context) (*data.Answers, error) {
-	if c.String("answers") == "" {
-		if c.IsSet("answers") || c.String("release") != "" {
-			return nil, misuse("--answers needs the path of the labels")
-		}
-		return nil, nil
+func (c *call) readAnswers() *data.Answers {
+	c.refuse(!c.has("answers") && (c.IsSet("answers") || c.has("release")), "--answers needs the path of the labels")
+	if !c.has("answers") || c.fault != nil {
+		return nil
 	}
-	return data.ReadAnswers(c.String("answers"), data.AnswerOptions{Release: c.String("release"), Encoding: c.String("encoding"), Notify: notifier(c)})
-}
-
-// dateFlag reads a string flag like --until 2011-01-01.
-func dateFlag(c *cli.Context, name string) (t int64, set bool, err error) {
-	if c.String(name) == "" && !c.IsSet(name) {
-		return 0, false, nil
-	}
-	if t, err = data.ParseDate(c.String(name)); err != nil {
-		return 0, false, misuse("--%s: %v", name, err)
-	}
-	return t, true, nil
+	answers, err := data.ReadAnswers(c.String("answers"), data.AnswerOptions{Release: c.String("release"), Encoding: c.String("encoding"), Notify: c.note})
+	c.check(err)
+	return answers
 }

@@ -18,8 +18,6 @@ import (
 	"lan/internal/text/safetext"
 )
 
-func init() { commands = append(commands, inspectCommand) }
-
 func inspectCommand() *cli.Command {
 	return &cli.Command{
 		Name:      "inspect",
@@ -32,7 +30,7 @@ func inspectCommand() *cli.Command {
 			&cli.StringFlag{Name: "model", Usage: "the model's `FILE`"},
 			&cli.BoolFlag{Name: "json", Usage: "print JSON"},
 		},
-		Action: runInspect,
+		Action: action(runInspect),
 	}
 }
 
@@ -59,7 +57,7 @@ type modelSummary struct {
 
 type trainingPeriod = modelfile.Training
 
-func runInspect(c *cli.Context) error {
+func runInspect(c *call) error {
 	path := cmp.Or(c.String("model"), c.Args().First())
 	if path == "" || c.NArg() > 1 || (c.IsSet("model") && c.NArg() > 0) {
 		return misuse("name one model, after any other flags")
@@ -84,7 +82,7 @@ func runInspect(c *cli.Context) error {
 		s.Training.Training, s.Weights, s.Pool, s.History = lan.Training, lan.Weights, lan.Pool, m.Paper().History
 	}
 	if c.Bool("json") {
-		return writeJSON(c.App.Writer, s)
+		return c.printJSON(s)
 	}
 	return s.write(c.App.Writer)
 }

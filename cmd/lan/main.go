@@ -8,8 +8,6 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"slices"
-	"strings"
 	"syscall"
 
 	"github.com/urfave/cli/v2"
@@ -21,27 +19,6 @@ import (
 var commit = "devel"
 
 var version = lan.Version + "+" + commit
-
-// commands holds what each command's file registers, as constructors because
-// urfave/cli keeps a run's state in its flags.
-var commands []func() *cli.Command
-
-// usageError is a mistake on the command line: exit status 2.
-type usageError struct{ error }
-
-func misuse(format string, args ...any) error {
-	return usageError{fmt.Errorf(format, args...)}
-}
-
-// required reports the first of the named flags that was left out.
-func required(c *cli.Context, names ...string) error {
-	for _, name := range names {
-		if c.String(name) == "" {
-			return misuse("--%s is required", name)
-		}
-	}
-	return nil
-}
 
 func newApp() *cli.App {
 	onUsageError := func(_ *cli.Context, err error, _ bool) error { return usageError{err} }
@@ -59,16 +36,17 @@ func newApp() *cli.App {
 			return errors.Join(cli.ShowAppHelp(c), misuse("name a command"))
 		},
 	}
-	for _, build := range commands {
-		command := build()
+	app.Commands = []*cli.Command{
+		checkCommand(), completionCommand(), doctorCommand(), eraseCommand(), evalCommand(), inspectCommand(), presetCommand(),
+		replayCommand(), reportCommand(), reproduceCommand(), scoreCommand(), serveCommand(), synthCommand(), trainCommand(),
+	}
+	for _, command := range app.Commands {
 		command.OnUsageError = onUsageError
 		command.HideHelpCommand = true
 		if command.ArgsUsage == "" {
 			command.Before = refuseArguments
 		}
-		app.Commands = append(app.Commands, command)
 	}
-	slices.SortFunc(app.Commands, func(a, b *cli.Command) int { return strings.Compare(a.Name, b.Name) })
 	return app
 }
 

@@ -2,7 +2,6 @@ package main
 
 import (
 	"fmt"
-	"io"
 	"slices"
 	"strings"
 
@@ -10,8 +9,6 @@ import (
 
 	"lan/internal/preset"
 )
-
-func init() { commands = append(commands, presetCommand) }
 
 func presetCommand() *cli.Command {
 	return &cli.Command{
@@ -21,7 +18,7 @@ func presetCommand() *cli.Command {
 		Description: `Examples:
   lan preset
   lan preset okta > okta.yaml    # edit it, and give it as --mapping`,
-		Action: func(c *cli.Context) error {
+		Action: action(func(c *call) error {
 			text := preset.Text(c.Args().First())
 			if c.NArg() == 0 {
 				for _, name := range slices.Sorted(slices.Values(preset.Names)) {
@@ -30,8 +27,7 @@ func presetCommand() *cli.Command {
 			} else if text == "" || c.NArg() > 1 {
 				return misuse("name one of the presets: %s", strings.Join(preset.Names, ", "))
 			}
-			_, err := io.WriteString(c.App.Writer, text)
-			return err
-		},
+			return c.print(text)
+		}),
 	}
 }

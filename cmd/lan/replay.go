@@ -1,7 +1,6 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,11 +11,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"lan/data"
 	"lan/internal/serve/replay"
 )
-
-func init() { commands = append(commands, replayCommand) }
 
 func replayCommand() *cli.Command {
 	return &cli.Command{
@@ -41,79 +37,41 @@ As fast as a server takes them:
 			tokenFlag(),
 			&cli.StringFlag{Category: kafkaCategory, Name: "kafka", Usage: "produce to these `BROKERS`, separated by commas"},
 		}, kafkaFlags(), inputFlags()),
-		Action: runReplay,
+		Action: action(runReplay),
 	}
 }
 
-func replayOptions(c *cli.Context) (replay.Options, error) {
-	o := replay.Options{From: math.MinInt64, Until: math.MaxInt64, Speed: c.Float64("speed"), MaxPause: c.Duration("max-pause")}
-	for name, bound := range map[string]*int64{"from": &o.From, "until": &o.Until} {
-		if t, set, err := dateFlag(c, name); err != nil {
-			return o, err
-		} else if set {
-			*bound = t
-		}
+func runReplay(c *call) error {
+	o := replay.Options{From: c.seconds("from", math.MinInt64), Until: c.seconds("until", math.MaxInt64), Speed: c.Float64("speed"), MaxPause: c.Duration("max-pause")}
+	c.refuse(o.From >= o.Until, "--from must be before --until")
+	c.refuse(math.IsNaN(o.Speed) || o.Speed < 0 || o.MaxPause < 0, "--speed and --max-pause cannot be negative")
+	c.refuse(c.has("post") && c.has("kafka"), "choose one of --post and --kafka")
+	c.require("data", "kafka-topic")
+	c.onlyWith(c.has("post"), "--post", "token-file")
+	c.onlyWith(c.has("kafka"), "--kafka", flagNames(kafkaFlags())...)
+	send, connection := replay.ToLines(c.App.Writer), c.kafkaConnection()
+	if c.has("post") {
+		base := strings.TrimSuffix(strings.TrimSuffix(c.String("post"), "/"), "/v1/events")
+		u, err := url.Parse(base)
+		c.refuse(err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https", "--post is %q: give a URL such as http://127.0.0.1:8080", c.String("post"))
+		send = replay.ToServer(base, c.secret("token-file", "LAN_TOKEN"), c.App.Writer)
 	}
-	switch {
-	case o.From >= o.Until:
-		return o, misuse("--from must be before --until")
-	case math.IsNaN(o.Speed) || o.Speed < 0 || o.MaxPause < 0:
-		return o, misuse("--speed and --max-pause cannot be negative")
-	case c.String("post") != "" && c.String("kafka") != "":
-		return o, misuse("choose one of --post and --kafka")
-	}
-	return o, cmp.Or(
-		required(c, "data", "kafka-topic"),
-		onlyWith(c, c.String("post") != "", "--post", "token-file"),
-		onlyWith(c, c.String("kafka") != "", "--kafka", flagNames(kafkaFlags())...),
-	)
-}
-
-func runReplay(c *cli.Context) (err error) {
-	o, err := replayOptions(c)
+	logs, err := c.openLogs(c.readOptions())
 	if err != nil {
 		return err
 	}
-	read, err := readOptions(c)
-	if err != nil {
-		return err
-	}
-	logs, err := data.OpenLogs(c.String("data"), read)
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, logs.Close()) }()
-	send := replay.ToLines(c.App.Writer)
-	switch {
-	case c.String("post") != "":
-		if send, err = serverSender(c); err != nil {
-			return err
-		}
-	case c.String("kafka") != "":
-		connection, err := kafkaConnection(c)
-		if err != nil {
-			return err
-		}
-		client, err := connection.Connect(c.Context)
+	if c.has("kafka") {
+		client, err := connection.Connect(c.ctx)
 		if err != nil {
 			return err
 		}
 		defer client.Close()
 		send = replay.ToKafka(client, c.String("kafka-topic"))
 	}
-	sent, err := replay.Run(c.Context, logs.Each, o, send)
-	tell(c)(fmt.Sprintf("sent %d events", sent))
+	sent, err := replay.Run(c.ctx, logs.Each, o, send)
+	c.tell(fmt.Sprintf("sent %d events", sent))
 	if errors.Is(err, context.Canceled) {
 		return errors.New("interrupted")
 	}
 	return err
-}
-
-func serverSender(c *cli.Context) (replay.Send, error) {
-	base := strings.TrimSuffix(strings.TrimSuffix(c.String("post"), "/"), "/v1/events")
-	if u, err := url.Parse(base); err != nil || u.Host == "" || u.Scheme != "http" && u.Scheme != "https" {
-		return nil, misuse("--post is %q: give a URL such as http://127.0.0.1:8080", c.String("post"))
-	}
-	token, err := secret(c, "token-file", "LAN_TOKEN")
-	return replay.ToServer(base, token, c.App.Writer), err
 }

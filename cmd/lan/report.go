@@ -1,7 +1,7 @@
 package main
 
 import (
-	"fmt"
+	"cmp"
 	"os"
 	"path/filepath"
 	"slices"
@@ -13,8 +13,6 @@ import (
 	"lan/internal/desk/report"
 	"lan/internal/store/safefile"
 )
-
-func init() { commands = append(commands, reportCommand) }
 
 func reportCommand() *cli.Command {
 	return &cli.Command{
@@ -36,64 +34,42 @@ Examples:
 			&cli.StringFlag{Name: "people", Aliases: []string{"ldap"}, Usage: "show names, roles and teams from the CSV file or CERT's LDAP folder at `PATH`", DefaultText: "LOGS/people.csv or LOGS/LDAP, if it exists"},
 			&cli.StringFlag{Name: "model", Usage: "describe the `MODEL` that gave the scores"},
 		}, answerFlags(), deviceFlags(), inputFlags()),
-		Action: runReport,
+		Action: action(runReport),
 	}
 }
 
-func runReport(c *cli.Context) error {
-	if err := required(c, "scores", "out"); err != nil {
-		return err
-	}
-	if out, err := os.Stat(c.String("out")); err == nil {
-		for _, name := range []string{"scores", "cases", "verdicts", "data", "people", "answers", "model"} {
-			if in, err := os.Stat(c.String(name)); err == nil && os.SameFile(in, out) {
-				return misuse("--out would replace --%s; name another file", name)
-			}
+func runReport(c *call) error {
+	c.require("scores", "out")
+	c.refuseSameFile([]string{"out"}, "scores", "cases", "verdicts", "data", "people", "answers", "model")
+	c.refuse(c.has("verdicts") && !c.has("cases"), "--verdicts needs --cases, the cases that they are on")
+	read := c.readOptions()
+	o := report.Options{Scores: c.String("scores"), Cases: c.readCases(), People: c.readPeople(read), Progress: c.App.ErrWriter}
+	if c.has("verdicts") {
+		verdicts, err := cases.ReadVerdicts(c.String("verdicts"))
+		if err != nil {
+			return err
 		}
+		o.Verdicts = verdicts.All
 	}
-	defer collectSooner(40)()
-
-	o := report.Options{Scores: c.String("scores"), Progress: c.App.ErrWriter}
-	if err := readCasework(c, &o); err != nil {
-		return err
-	}
-	answers, err := readAnswers(c)
-	if err != nil {
-		return err
-	} else if answers != nil {
+	answers := c.readAnswers()
+	if answers != nil {
 		o.Labels = answers.Match
 	}
-	if o.People, err = reportPeople(c); err != nil {
-		return err
+	if c.has("model") {
+		_, err := os.Stat(c.String("model")) // before a long reading of the scores
+		c.check(err)
+		o.OpenModel = c.reportModel
 	}
-	if c.String("data") != "" {
-		options, err := readOptions(c)
-		if err != nil {
-			return err
-		}
-		logs, err := data.OpenLogs(c.String("data"), options)
-		if err != nil {
-			return err
-		}
-		defer func() { _ = logs.Close() }()
+	if c.has("data") {
+		logs, err := c.openLogs(read)
+		c.check(err)
 		o.Logs = logs.Each
 	}
-	if c.String("model") != "" {
-		if _, err := os.Stat(c.String("model")); err != nil { // before a long reading of the scores
-			return err
-		}
-		release := func() {}
-		defer func() { release() }()
-		o.OpenModel = func() (*report.Model, error) {
-			model, free, err := reportModel(c)
-			if err == nil {
-				release = free
-			}
-			return model, err
-		}
+	if c.fault != nil {
+		return c.fault
 	}
-
-	page, err := report.Build(c.Context, o)
+	defer collectSooner(40)()
+	page, err := report.Build(c.ctx, o)
 	if err != nil {
 		return err
 	}
@@ -106,43 +82,25 @@ func runReport(c *cli.Context) error {
 		return err
 	}
 	for _, note := range page.Notes() {
-		notifier(c)(note)
+		c.note(note)
 	}
-	_, err = fmt.Fprintln(c.App.ErrWriter, "wrote", c.String("out"))
-	return err
+	c.tell("wrote " + c.String("out"))
+	return nil
 }
 
-func readCasework(c *cli.Context, o *report.Options) (err error) {
-	if c.String("verdicts") != "" {
-		if c.String("cases") == "" {
-			return misuse("--verdicts needs --cases, the cases that they are on")
-		}
-		verdicts, err := cases.ReadVerdicts(c.String("verdicts"))
-		if err != nil {
-			return err
-		}
-		o.Verdicts = verdicts.All
-	}
-	if c.String("cases") != "" {
-		o.Cases, err = cases.Read(c.String("cases"))
-	}
-	return err
-}
-
-// reportPeople returns nil if there is no staff directory.
-func reportPeople(c *cli.Context) (map[string]data.Person, error) {
-	options, err := readOptions(c)
-	if err != nil {
-		return nil, err
-	}
-	if path := c.String("people"); path != "" {
-		return options.ReadPeople(path)
-	}
+// readPeople returns nil if there is no staff directory.
+func (c *call) readPeople(o data.ReadOptions) map[string]data.Person {
+	path := c.String("people")
 	for _, name := range []string{"people.csv", "LDAP"} {
 		beside := filepath.Join(c.String("data"), name)
-		if _, err := os.Stat(beside); c.String("data") != "" && err == nil {
-			return options.ReadPeople(beside)
+		if _, err := os.Stat(beside); c.has("data") && err == nil {
+			path = cmp.Or(path, beside)
 		}
 	}
-	return nil, nil
+	if path == "" {
+		return nil
+	}
+	people, err := o.ReadPeople(path)
+	c.check(err)
+	return people
 }

@@ -4,57 +4,38 @@ import (
 	"fmt"
 	"strings"
 
-	"github.com/urfave/cli/v2"
-
-	"lan/data"
 	"lan/internal/desk/report"
 	"lan/internal/device"
 	"lan/internal/evidence/learn"
 	"lan/internal/store/modelfile"
 )
 
-// reportModel opens --model for a report. release frees what Compare uses.
-func reportModel(c *cli.Context) (described *report.Model, release func(), err error) {
+// reportModel opens --model for a report.
+func (c *call) reportModel() (*report.Model, error) {
 	m, err := modelfile.Load(c.String("model"))
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	described = &report.Model{Facts: modelFacts(m), Vocabulary: m.Vocabulary, Sessions: m.Settings.Sessions, Posthoc: m.Settings.PostHoc()}
+	c.atEnd(m.Close)
 	lan := m.Paper()
+	described := &report.Model{Facts: modelFacts(m), Vocabulary: m.Vocabulary, Sessions: m.Settings.Sessions, Posthoc: m.Settings.PostHoc()}
 	if lan != nil {
 		described.Charts = trainingCharts(lan.History)
 	}
 	if lan == nil || lan.Pool == nil {
-		return described, m.Close, nil
+		return described, nil
 	}
-	rt, err := openRuntime(c, device.Live)
+	rt, err := c.openRuntime(device.Live)
 	if err != nil {
-		m.Close()
-		return nil, nil, err
+		return nil, err
 	}
 	predictor, err := lan.Predictor(rt)
 	if err != nil {
-		rt.Close()
-		m.Close()
-		return nil, nil, err
+		return nil, err
 	}
-	described.Compare = func(own data.Context) (float32, []report.Neighbour, error) {
-		predictions, err := predictor.Predict([]data.Context{own})
-		if err != nil {
-			return 0, nil, err
-		}
-		found, err := predictor.Neighbours(own)
-		neighbours := make([]report.Neighbour, len(found))
-		for i, n := range found {
-			neighbours[i] = report.Neighbour(n)
-		}
-		return predictions[0].Surprise, neighbours, err
-	}
-	return described, func() {
-		predictor.Close()
-		rt.Close()
-		m.Close()
-	}, nil
+	c.atEnd(predictor.Close)
+	described.Compare = predictor.Compare
+	return described, nil
 }
 
 func modelFacts(m *modelfile.Model) [][2]string {

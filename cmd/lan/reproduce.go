@@ -2,21 +2,18 @@ package main
 
 import (
 	"errors"
-	"fmt"
 	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v2"
 
-	"lan/data"
 	"lan/internal/device"
 	"lan/internal/settings"
+	"lan/internal/store/rowcache"
 	"lan/internal/store/safefile"
 	"lan/internal/study/reproduce"
 )
-
-func init() { commands = append(commands, reproduceCommand) }
 
 func reproduceCommand() *cli.Command {
 	list := func(name string, choices []string) cli.Flag {
@@ -46,7 +43,7 @@ Examples:
 			&cli.BoolFlag{Name: "tables-only", Usage: "only write the tables and figures of the runs finished so far"},
 			&cli.StringFlag{Name: "cache", Usage: "keep the parsed rows in `DIR`, so that later runs need not parse the logs"},
 		}, answerFlags(), deviceFlags(), studySettingsFlags(), inputFlags()),
-		Action: runReproduce,
+		Action: action(runReproduce),
 	}
 }
 
@@ -61,79 +58,43 @@ func studySettingsFlags() []cli.Flag {
 	return slices.DeleteFunc(settingsFlags(), func(f cli.Flag) bool { return slices.Contains(idle, f.Names()[0]) })
 }
 
-func reproduceOptions(c *cli.Context) (in reproduce.Input, o reproduce.Options, err error) {
-	if err := required(c, "data", "answers", "out", "split"); err != nil {
-		return in, o, err
-	}
-	o = reproduce.Options{
+func runReproduce(c *call) error {
+	c.require("data", "answers", "out", "split")
+	o := reproduce.Options{
 		Out: c.String("out"), Seeds: c.Int("seeds"), Version: version, Log: c.App.ErrWriter,
 		Parts: c.StringSlice("parts"), Modes: c.StringSlice("modes"), Foldings: c.StringSlice("foldings"), Models: c.StringSlice("models"),
 		EstimateOnly: c.Bool("estimate"), TablesOnly: c.Bool("tables-only"),
 	}
-	if in.Split, _, err = dateFlag(c, "split"); err != nil {
-		return in, o, err
+	in := reproduce.Input{Split: c.seconds("split", 0), Until: c.seconds("until", 0)}
+	c.refuse(c.has("until") && in.Until <= in.Split, "--until must be later than --split, which is %s", c.String("split"))
+	c.refuse(o.Seeds < 1 || o.Seeds > 100, "--seeds must be from 1 to 100")
+	c.refuse(o.EstimateOnly && o.TablesOnly, "give --estimate or --tables-only, not both")
+	c.blame(o.Validate())
+	o.Settings = c.readSettings()
+	if c.fault == nil && !o.EstimateOnly {
+		c.check(safefile.Writable(o.Out))
 	}
-	until, ends, err := dateFlag(c, "until")
-	switch {
-	case err != nil:
-		return in, o, err
-	case ends && until <= in.Split:
-		return in, o, misuse("--until must be later than --split, which is %s", c.String("split"))
-	case o.Seeds < 1 || o.Seeds > 100:
-		return in, o, misuse("--seeds must be from 1 to 100")
-	case o.EstimateOnly && o.TablesOnly:
-		return in, o, misuse("give --estimate or --tables-only, not both")
-	}
-	in.Until = until
-	if err := o.Validate(); err != nil {
-		return in, o, usageError{err}
-	}
-	o.Settings, err = readSettings(c)
-	return in, o, err
-}
-
-func runReproduce(c *cli.Context) (err error) {
-	in, o, err := reproduceOptions(c)
+	rt, err := c.openRuntime(device.Paper)
 	if err != nil {
 		return err
 	}
-	if !o.EstimateOnly {
-		if err := safefile.Writable(o.Out); err != nil {
-			return err
-		}
-	}
-	rt, err := openRuntime(c, device.Paper)
-	if err != nil {
-		return err
-	}
-	defer rt.Close()
 	defer collectSooner(25)()
-	answers, err := readAnswers(c)
+	in.Answers = c.readAnswers()
+	logs, err := c.openLogs(c.readOptions())
 	if err != nil {
 		return err
 	}
-	rows, err := openRows(c)
-	if err != nil {
+	rows, err := rowcache.Open(c.ctx, logs, c.String("cache"))
+	if err = errors.Join(err, logs.Close()); err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, rows.Close()) }()
-
-	in.Each, in.Answers = rows.Each, answers
-	in.Abnormal = func(r *data.Row) bool {
-		_, abnormal := answers.Match(r.Source, r.ID)
-		return abnormal
+	in.Each = rows.Each
+	err = errors.Join(reproduce.Run(c.ctx, rt, in, o), rows.Close())
+	if err != nil && c.Err() != nil {
+		return errors.New("interrupted; the same command goes on after the runs that have finished")
 	}
-	in.Release = func() (string, error) {
-		summary := answers.Summary()
-		_, _ = fmt.Fprintln(o.Log, summary)
-		return summary.Release, summary.Err()
+	if err == nil && !o.EstimateOnly {
+		c.tell("wrote " + filepath.Join(o.Out, reproduce.ReportName))
 	}
-	if err := reproduce.Run(c.Context, rt, in, o); err != nil || o.EstimateOnly {
-		if c.Err() != nil {
-			return errors.New("interrupted; the same command goes on after the runs that have finished")
-		}
-		return err
-	}
-	_, _ = fmt.Fprintln(o.Log, "wrote", filepath.Join(o.Out, reproduce.ReportName))
-	return nil
+	return err
 }

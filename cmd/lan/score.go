@@ -1,25 +1,16 @@
 package main
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"fmt"
-	"os"
-	"path/filepath"
 	"slices"
-	"time"
 
 	"github.com/urfave/cli/v2"
 
 	"lan"
 	"lan/internal/cases"
 	"lan/internal/score"
-	"lan/internal/store/safefile"
-	"lan/internal/text/safetext"
 )
-
-func init() { commands = append(commands, scoreCommand) }
 
 func scoreCommand() *cli.Command {
 	return &cli.Command{
@@ -42,7 +33,7 @@ Score each night's logs, carrying habits and open logon sessions along:
 			&cli.StringFlag{Name: "from", Usage: "score from this `DATE` on; earlier rows only teach habits"},
 			&cli.StringFlag{Name: "state", Usage: "continue from, and save to, the state in `DIR`"},
 		}, tuningFlags(), inputFlags(), deviceFlags()),
-		Action: runScore,
+		Action: action(runScore),
 	}
 }
 
@@ -54,73 +45,34 @@ func tuningFlags() []cli.Flag {
 	}
 }
 
-func readTuning(c *cli.Context) (score.Tuning, error) {
+func (c *call) readTuning() score.Tuning {
 	t := score.Tuning{AlertRate: c.Float64("alert-rate"), CaseBudget: c.Float64("case-budget"), Verdicts: c.String("verdicts")}
-	if valid := t.AlertRate > 0 && t.AlertRate < 1; c.IsSet("alert-rate") && !valid {
-		return t, misuse("--alert-rate is %v: give a share between 0 and 1, such as 0.001", t.AlertRate)
-	}
-	if valid := t.CaseBudget > 0; !valid {
-		return t, misuse("--case-budget is %v: give a number above 0", t.CaseBudget)
-	}
-	return t, nil
+	isShare, isPositive := t.AlertRate > 0 && t.AlertRate < 1, t.CaseBudget > 0 // as NaN is not
+	c.refuse(c.IsSet("alert-rate") && !isShare, "--alert-rate is %v: give a share between 0 and 1, such as 0.001", t.AlertRate)
+	c.refuse(!isPositive, "--case-budget is %v: give a number above 0", t.CaseBudget)
+	return t
 }
 
-// tell returns a function that writes one line of progress.
-func tell(c *cli.Context) func(string) {
-	return func(line string) { _, _ = fmt.Fprintln(c.App.ErrWriter, safetext.Text(line)) }
-}
-
-// timeFlag is dateFlag for the library: zero if the flag was left out.
-func timeFlag(c *cli.Context, name string) (time.Time, error) {
-	t, set, err := dateFlag(c, name)
-	if !set {
-		return time.Time{}, err
+func runScore(c *call) error {
+	c.require("data", "model", "out")
+	c.refuseSameFile([]string{"out", "cases"}, "model", "data", "mapping", "verdicts")
+	tuning := c.readTuning()
+	o := lan.ScoreOptions{
+		Out: c.String("out"), Cases: c.String("cases"), State: c.String("state"), From: c.date("from"),
+		AlertRate: tuning.AlertRate, CaseBudget: tuning.CaseBudget, Verdicts: tuning.Verdicts,
+		Device: c.String("device"), Threads: c.threads(), Read: c.readOptions(), Log: c.App.ErrWriter,
 	}
-	return time.Unix(t, 0).UTC(), nil
-}
-
-func runScore(c *cli.Context) (err error) {
-	if err := cmp.Or(required(c, "data", "model", "out"), refuseSameFile(c, []string{"out", "cases"}, "model", "data", "mapping", "verdicts"), checkThreads(c)); err != nil {
-		return err
+	if c.fault != nil {
+		return c.fault
 	}
-	o := lan.ScoreOptions{Out: c.String("out"), State: c.String("state"), Device: c.String("device"), Threads: c.Int("threads"), Log: c.App.ErrWriter}
 	if o.Out == "-" {
 		o.Out, o.CSV = "", c.App.Writer
 	}
-	tuning, err := readTuning(c)
-	if err != nil {
-		return err
-	}
-	o.Cases, o.AlertRate, o.CaseBudget, o.Verdicts = c.String("cases"), tuning.AlertRate, tuning.CaseBudget, tuning.Verdicts
-	if o.From, err = timeFlag(c, "from"); err != nil {
-		return err
-	}
-	if o.Read, err = readOptions(c); err != nil {
-		return err
-	}
 	defer useWholeMachine()()
 	defer collectSooner(30)()
-	_, err = lan.Score(c.Context, c.String("data"), c.String("model"), o)
+	_, err := lan.Score(c.ctx, c.String("data"), c.String("model"), o)
 	if errors.Is(err, context.Canceled) {
 		return errors.New("interrupted before the scores were complete: nothing was saved")
 	}
 	return blameDevice(err)
-}
-
-// refuseSameFile catches an output that names an input, or another output.
-func refuseSameFile(c *cli.Context, outputs []string, inputs ...string) error {
-	for i, output := range outputs {
-		path := c.String(output)
-		if path == "" || path == "-" || safefile.IsStream(path) {
-			continue
-		}
-		out, _ := os.Stat(path) // it need not exist yet
-		for _, flag := range slices.Concat(inputs, outputs[:i]) {
-			other, _ := os.Stat(c.String(flag))
-			if os.SameFile(out, other) || filepath.Clean(path) == filepath.Clean(c.String(flag)) {
-				return misuse("--%s names the same file as --%s", output, flag)
-			}
-		}
-	}
-	return nil
 }

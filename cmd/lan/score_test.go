@@ -123,9 +123,9 @@ func (r *rig) engine(t *testing.T) *score.Engine {
 	rt, err := torch.Open("cpu", 1)
 	require.NoError(t, err)
 	t.Cleanup(rt.Close)
-	engine, release, err := score.Open(rt, r.model, score.Tuning{})
+	engine, err := score.Open(rt, r.model, score.Tuning{})
 	require.NoError(t, err)
-	t.Cleanup(release)
+	t.Cleanup(engine.Close)
 	return engine
 }
 

@@ -7,7 +7,6 @@ import (
 	"os"
 	"os/signal"
 	"slices"
-	"strings"
 	"syscall"
 	"time"
 
@@ -18,8 +17,6 @@ import (
 	"lan/internal/serve"
 	"lan/internal/serve/kafka"
 )
-
-func init() { commands = append(commands, serveCommand) }
 
 const httpCategory = "HTTP"
 
@@ -50,7 +47,7 @@ SIGHUP loads --model and --verdicts again and keeps all habits. SIGTERM finishes
 			&cli.IntFlag{Category: httpCategory, Name: "max-body", Value: serve.DefaultMaxBody, Usage: "refuse a request of over `BYTES` when unpacked"},
 			&cli.IntFlag{Category: httpCategory, Name: "max-queue", Value: serve.DefaultMaxQueue, Usage: "answer 429 while `N` events await their score"},
 		}, tuningFlags(), outputFlags(), kafkaFlags(), workerFlags(), eventFlags(), deviceFlags()),
-		Action: runServe,
+		Action: action(runServe),
 	}
 }
 
@@ -65,96 +62,30 @@ func tokenFlag() cli.Flag {
 	return &cli.StringFlag{Category: httpCategory, Name: "token-file", Usage: "the `FILE` of the bearer token, if that is not in $LAN_TOKEN"}
 }
 
-// secret comes from a file or the environment, never from the command line, which others can read.
-func secret(c *cli.Context, fileFlag, variable string) (string, error) {
-	path := c.String(fileFlag)
-	if path == "" {
-		return strings.TrimSpace(os.Getenv(variable)), nil
-	}
-	content, err := os.ReadFile(path)
-	if err != nil {
-		return "", fmt.Errorf("--%s: %w", fileFlag, err)
-	}
-	text := strings.TrimSpace(string(content))
-	if text == "" || strings.ContainsAny(text, "\r\n") {
-		return "", fmt.Errorf("--%s: %s must hold just one line of text", fileFlag, path)
-	}
-	return text, nil
-}
-
-// together refuses one of two flags without the other.
-func together(c *cli.Context, a, b string) error {
-	if (c.String(a) == "") != (c.String(b) == "") {
-		return misuse("--%s and --%s go together", a, b)
-	}
-	return nil
-}
-
-// onlyWith refuses flags that would have no effect.
-func onlyWith(c *cli.Context, applies bool, what string, names ...string) error {
-	for _, name := range names {
-		if !applies && c.IsSet(name) {
-			return misuse("--%s applies only with %s", name, what)
-		}
-	}
-	return nil
-}
-
-func checkServeFlags(c *cli.Context) error {
-	stdin, listen, brokers := c.Bool("stdin"), c.String("listen") != "", c.String("kafka") != ""
-	if routes := slices.DeleteFunc([]bool{stdin, listen, brokers}, func(set bool) bool { return !set }); len(routes) != 1 {
-		return misuse("choose one of --stdin, --listen and --kafka")
-	}
+func checkServeFlags(c *call) {
+	stdin, listen, brokers := c.Bool("stdin"), c.has("listen"), c.has("kafka")
+	routes := slices.DeleteFunc([]bool{stdin, listen, brokers}, func(set bool) bool { return !set })
+	c.refuse(len(routes) != 1, "choose one of --stdin, --listen and --kafka")
 	for _, name := range []string{"max-users", "max-body", "max-queue"} {
-		if n := c.Int(name); n < 1 || n > 1<<30 {
-			return misuse("--%s is %d: choose from 1 to %d", name, n, 1<<30)
-		}
+		c.refuse(c.Int(name) < 1 || c.Int(name) > 1<<30, "--%s is %d: choose from 1 to %d", name, c.Int(name), 1<<30)
 	}
-	if wait := c.Duration("max-wait"); wait < 0 || wait > 10*time.Second {
-		return misuse("--max-wait is %v: choose from 0 to 10s", wait)
-	}
-	if c.Duration("free-after") <= 0 {
-		return misuse("--free-after must be more than 0")
-	}
-	return cmp.Or(
-		required(c, "model"),
-		together(c, "tls-cert", "tls-key"),
-		onlyWith(c, listen, "--listen", "max-body", "max-queue"),
-		onlyWith(c, !listen, "--stdin or --kafka", "monitor"),
-		onlyWith(c, !brokers, "--stdin or --listen", "max-wait"),
-		onlyWith(c, listen || c.IsSet("monitor"), "--listen or --monitor", "token-file", "tls-cert"),
-		onlyWith(c, brokers, "--kafka", flagNames(slices.Concat(kafkaFlags(), workerFlags()))...),
-	)
+	wait := c.Duration("max-wait")
+	c.refuse(wait < 0 || wait > 10*time.Second, "--max-wait is %v: choose from 0 to 10s", wait)
+	c.refuse(c.Duration("free-after") <= 0, "--free-after must be more than 0")
+	c.require("model")
+	c.together("tls-cert", "tls-key")
+	c.onlyWith(listen, "--listen", "max-body", "max-queue")
+	c.onlyWith(!listen, "--stdin or --kafka", "monitor")
+	c.onlyWith(!brokers, "--stdin or --listen", "max-wait")
+	c.onlyWith(listen || c.IsSet("monitor"), "--listen or --monitor", "token-file", "tls-cert")
+	c.onlyWith(brokers, "--kafka", flagNames(slices.Concat(kafkaFlags(), workerFlags()))...)
 }
 
-func flagNames(flags []cli.Flag) (names []string) {
-	for _, f := range flags {
-		names = append(names, f.Names()[0])
-	}
-	return names
-}
-
-func runServe(c *cli.Context) (err error) {
-	if err := checkServeFlags(c); err != nil {
-		return err
-	}
-	tuning, err := readTuning(c)
-	if err != nil {
-		return err
-	}
-	read, err := readOptions(c)
-	if err != nil {
-		return err
-	}
-	worker, err := workerOptions(c)
-	if err != nil {
-		return err
-	}
-	outputs, err := readOutputs(c)
-	if err != nil {
-		return err
-	}
+func runServe(c *call) (err error) {
+	checkServeFlags(c)
+	tuning, read, worker, outputs := c.readTuning(), c.readOptions(), c.workerOptions(), c.readOutputs()
 	worker.Webhook = outputs.Webhook
+
 	// From here on a SIGHUP waits its turn, and does not end the process.
 	hangups := make(chan os.Signal, 1)
 	signal.Notify(hangups, syscall.SIGHUP)
@@ -172,15 +103,14 @@ func runServe(c *cli.Context) (err error) {
 		ready = server.Ready
 		defer func() { err = errors.Join(err, server.Drain()) }()
 	}
-	rt, err := openRuntime(c, device.Live)
+	rt, err := c.openRuntime(device.Live)
 	if err != nil {
 		return err
 	}
-	defer rt.Close()
 	defer collectSooner(30)()
 	scorer, err := serve.NewScorer(serve.Config{
-		Load: func() (*score.Engine, func(), error) { return score.Open(rt, c.String("model"), tuning) },
-		Read: read, Outputs: outputs, MaxUsers: c.Int("max-users"), Idle: c.Duration("free-after"), Metrics: metrics, Notify: tell(c),
+		Load: func() (*score.Engine, error) { return score.Open(rt, c.String("model"), tuning) },
+		Read: read, Outputs: outputs, MaxUsers: c.Int("max-users"), Idle: c.Duration("free-after"), Metrics: metrics, Notify: c.tell,
 	})
 	if errors.Is(err, score.ErrPostHoc) {
 		return fmt.Errorf("%s: %w", c.String("model"), err)
@@ -193,63 +123,61 @@ func runServe(c *cli.Context) (err error) {
 			scorer.Reload()
 		}
 	}()
-	if c.String("kafka") != "" {
+	if c.has("kafka") {
 		worker.Ready = func() {
 			ready(nil)
-			tell(c)(fmt.Sprintf("ready: scoring the topic %s into %s with model %s", worker.Topics.Events, worker.Topics.Scores, scorer.Engine().Version()))
+			c.tell(fmt.Sprintf("ready: scoring the topic %s into %s with model %s", worker.Topics.Events, worker.Topics.Scores, scorer.Engine().Version()))
 		}
-		err = kafka.Run(c.Context, scorer, worker)
+		err = kafka.Run(c.ctx, scorer, worker)
 	} else {
 		err = serveQueue(c, scorer, server, ready)
 	}
 	if err == nil {
-		tell(c)(metrics.Summary())
+		c.tell(metrics.Summary())
 	}
 	return err
 }
 
 // listen starts the HTTP server, if one is wanted. It comes before the model,
 // so that a port in use fails at once and health checks pass meanwhile.
-func listen(c *cli.Context, metrics *serve.Metrics) (*serve.Server, error) {
+func listen(c *call, metrics *serve.Metrics) (*serve.Server, error) {
 	given := cmp.Or(c.String("listen"), c.String("monitor"))
 	if given == "" {
-		return nil, nil
+		return nil, c.fault
 	}
-	token, err := secret(c, "token-file", "LAN_TOKEN")
-	if err != nil {
-		return nil, err
-	}
+	token := c.secret("token-file", "LAN_TOKEN")
 	address, err := serve.Address(given, token != "")
-	if err != nil {
-		return nil, misuse("%v", err)
+	c.blame(err)
+	if c.fault != nil {
+		return nil, c.fault
 	}
 	server, err := serve.Listen(serve.ServerOptions{
 		Address: address, Token: token, CertFile: c.String("tls-cert"), KeyFile: c.String("tls-key"),
-		MaxBody: int64(c.Int("max-body")), MaxQueue: int64(c.Int("max-queue")), Metrics: metrics, Notify: tell(c),
+		MaxBody: int64(c.Int("max-body")), MaxQueue: int64(c.Int("max-queue")), Metrics: metrics, Notify: c.tell,
 	})
 	if err == nil {
-		tell(c)("listening on " + server.URL)
+		c.tell("listening on " + server.URL)
 	}
 	return server, err
 }
 
-func serveQueue(c *cli.Context, scorer *serve.Scorer, server *serve.Server, ready func(*serve.Queue)) error {
+func serveQueue(c *call, scorer *serve.Scorer, server *serve.Server, ready func(*serve.Queue)) error {
 	version := scorer.Engine().Version()
 	q, err := serve.NewQueue(scorer, serve.QueueOptions{State: c.String("state"), MaxWait: c.Duration("max-wait")})
 	if err != nil {
 		return err
 	}
-	if c.String("state") == "" {
-		tell(c)("without --state, habits are lost when this process ends")
+	if !c.has("state") {
+		c.tell("without --state, habits are lost when this process ends")
 	}
 	if c.Bool("stdin") {
 		ready(nil)
-		tell(c)("ready: scoring standard input with model " + version)
-		err = serve.Lines(c.Context, q, c.App.Reader, c.App.Writer)
+		c.tell("ready: scoring standard input with model " + version)
+		err = serve.Lines(c.ctx, q, c.App.Reader, c.App.Writer)
 		return cmp.Or(q.Close(), err) // the queue's error is the cause of any other
 	}
 	ready(q)
-	tell(c)("ready: scoring with model " + version)
+	c.tell("ready: scoring with model " + version)
 	select {
 	case <-c.Done():
 	case <-q.Stopped():

@@ -53,29 +53,23 @@ func workerFlags() []cli.Flag {
 	)
 }
 
-func kafkaConnection(c *cli.Context) (k kafka.Connection, err error) {
-	k = kafka.Connection{
-		Brokers: strings.FieldsFunc(c.String("kafka"), func(r rune) bool { return r == ',' || r == ' ' }),
-		TLS:     c.Bool("kafka-tls"), CAFile: c.String("kafka-ca"), CertFile: c.String("kafka-cert"), KeyFile: c.String("kafka-key"),
-		SASL: strings.ToLower(c.String("kafka-sasl")), User: c.String("kafka-user"),
+func (c *call) kafkaConnection() kafka.Connection {
+	k := kafka.Connection{
+		Brokers: c.list("kafka"), SASL: strings.ToLower(c.String("kafka-sasl")), User: c.String("kafka-user"),
+		TLS: c.Bool("kafka-tls"), CAFile: c.String("kafka-ca"), CertFile: c.String("kafka-cert"), KeyFile: c.String("kafka-key"),
 	}
-	err = cmp.Or(
-		together(c, "kafka-cert", "kafka-key"), together(c, "kafka-sasl", "kafka-user"),
-		onlyWith(c, k.SASL != "", "--kafka-sasl", "kafka-password-file"),
-	)
-	if err != nil || k.SASL == "" {
-		return k, err
+	c.together("kafka-cert", "kafka-key")
+	c.together("kafka-sasl", "kafka-user")
+	c.onlyWith(k.SASL != "", "--kafka-sasl", "kafka-password-file")
+	if k.SASL != "" {
+		c.refuse(!slices.Contains(kafka.Mechanisms, k.SASL), "--kafka-sasl is %q: choose from %s", k.SASL, strings.Join(kafka.Mechanisms, ", "))
+		k.Password = c.secret("kafka-password-file", "LAN_KAFKA_PASSWORD")
+		c.refuse(k.Password == "", "--kafka-sasl needs a password: set --kafka-password-file or LAN_KAFKA_PASSWORD")
 	}
-	if !slices.Contains(kafka.Mechanisms, k.SASL) {
-		return k, misuse("--kafka-sasl is %q: choose from %s", k.SASL, strings.Join(kafka.Mechanisms, ", "))
-	}
-	if k.Password, err = secret(c, "kafka-password-file", "LAN_KAFKA_PASSWORD"); err == nil && k.Password == "" {
-		err = misuse("--kafka-sasl needs a password: set --kafka-password-file or LAN_KAFKA_PASSWORD")
-	}
-	return k, err
+	return k
 }
 
-func kafkaTopics(c *cli.Context) kafka.Topics {
+func (c *call) kafkaTopics() kafka.Topics {
 	group := c.String("kafka-group")
 	return kafka.Topics{
 		Events: c.String("kafka-topic"), ByUser: group + "-by-user", Findings: group + "-findings", Company: group + "-company",
@@ -85,16 +79,12 @@ func kafkaTopics(c *cli.Context) kafka.Topics {
 	}
 }
 
-func workerOptions(c *cli.Context) (o kafka.Options, err error) {
-	t := kafkaTopics(c)
-	o = kafka.Options{Group: c.String("kafka-group"), Topics: t, Timeout: c.Duration("kafka-timeout"), Seed: c.String("state"), Notify: tell(c)}
+func (c *call) workerOptions() kafka.Options {
+	t, timeout := c.kafkaTopics(), c.Duration("kafka-timeout")
 	topics := []string{t.Events, t.Scores, t.DeadLetters, t.State, t.ByUser, t.Findings, t.Company}
-	if slices.Sort(topics); len(slices.Compact(topics)) < len(topics) {
-		return o, misuse("the topics of events, scores, dead letters and state must be four different ones, and not %s, %s or %s", t.ByUser, t.Findings, t.Company)
-	}
-	if o.Timeout < time.Second {
-		return o, misuse("--kafka-timeout is %v: give at least 1s", o.Timeout)
-	}
-	o.Connection, err = kafkaConnection(c)
-	return o, cmp.Or(err, required(c, "kafka-topic", "kafka-group"))
+	c.refuse(len(slices.Compact(slices.Sorted(slices.Values(topics)))) < len(topics),
+		"the topics of events, scores, dead letters and state must be four different ones, and not %s, %s or %s", t.ByUser, t.Findings, t.Company)
+	c.refuse(timeout < time.Second, "--kafka-timeout is %v: give at least 1s", timeout)
+	c.require("kafka-topic", "kafka-group")
+	return kafka.Options{Connection: c.kafkaConnection(), Group: c.String("kafka-group"), Topics: t, Timeout: timeout, Seed: c.String("state"), Notify: c.tell}
 }

@@ -3,13 +3,13 @@ package main
 import (
 	"cmp"
 	"os"
-	"time"
 
 	"github.com/urfave/cli/v2"
 
 	"lan"
 	"lan/internal/serve"
 	"lan/internal/serve/findings"
+	"lan/internal/text/stamp"
 )
 
 func outputFlags() []cli.Flag {
@@ -26,42 +26,19 @@ func outputFlags() []cli.Flag {
 	}
 }
 
-func readOutputs(c *cli.Context) (o serve.Outputs, err error) {
-	o = serve.Outputs{Alerts: c.String("alerts"), Cases: c.String("cases"), Refused: c.String("refused")}
+func (c *call) readOutputs() serve.Outputs {
+	o := serve.Outputs{Alerts: c.String("alerts"), Cases: c.String("cases"), Refused: c.String("refused")}
 	format, address := c.String("finding-format"), cmp.Or(c.String("webhook"), os.Getenv("LAN_WEBHOOK"))
-	if format != "lan" && format != "ocsf" {
-		return o, misuse("--finding-format is lan or ocsf, not %q", format)
+	c.refuse(format != "lan" && format != "ocsf", "--finding-format is lan or ocsf, not %q", format)
+	zone, _ := stamp.LoadZone(c.String("time-zone")) // nil for as-written; readOptions refuses any other that is unknown
+	o.Format = findings.Format{OCSF: format == "ocsf", Zone: zone, Version: lan.Version}
+	c.refuseSameFile([]string{"alerts", "cases", "refused"}, "model", "verdicts", "mapping", "token-file", "webhook-token-file")
+	c.onlyWith(address != "", "--webhook", "webhook-token-file")
+	if address != "" {
+		c.refuse(!c.has("state") && !c.has("kafka"), "--webhook needs --state, where findings wait until they are delivered")
+		hook, err := findings.NewWebhook(address, c.secret("webhook-token-file", "LAN_WEBHOOK_TOKEN"), c.tell)
+		c.blame(err)
+		o.Webhook = hook
 	}
-	o.Format = findings.Format{OCSF: format == "ocsf", Zone: companyZone(c.String("time-zone")), Version: lan.Version}
-	err = cmp.Or(
-		refuseSameFile(c, []string{"alerts", "cases", "refused"}, "model", "verdicts", "mapping", "token-file", "webhook-token-file"),
-		onlyWith(c, address != "", "--webhook", "webhook-token-file"),
-	)
-	if err != nil || address == "" {
-		return o, err
-	}
-	if c.String("state") == "" && c.String("kafka") == "" {
-		return o, misuse("--webhook needs --state, where findings wait until they are delivered")
-	}
-	token, err := secret(c, "webhook-token-file", "LAN_WEBHOOK_TOKEN")
-	if err != nil {
-		return o, err
-	}
-	if o.Webhook, err = findings.NewWebhook(address, token, tell(c)); err != nil {
-		return o, usageError{err}
-	}
-	return o, nil
-}
-
-// companyZone is nil unless --time-zone names one.
-func companyZone(name string) *time.Location {
-	if zone, err := time.LoadLocation(name); err == nil {
-		return zone
-	}
-	for _, layout := range []string{"-07:00", "-0700", "-07"} {
-		if t, err := time.ParseInLocation(layout, name, time.UTC); err == nil {
-			return t.Location()
-		}
-	}
-	return nil
+	return o
 }

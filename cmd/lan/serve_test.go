@@ -139,7 +139,7 @@ func (r *rig) killKeepsAcknowledgedEvents(t *testing.T) {
 func (r *rig) checkpointsLoseNothing(t *testing.T) {
 	dir, events := t.TempDir(), r.events(t)[:1000]
 	scorer, err := serve.NewScorer(serve.Config{
-		Load:    func() (*score.Engine, func(), error) { return r.engine(t), func() {}, nil },
+		Load:    func() (*score.Engine, error) { return r.engine(t), nil },
 		Metrics: serve.NewMetrics(), Notify: func(string) {},
 	})
 	require.NoError(t, err)

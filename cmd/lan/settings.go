@@ -25,12 +25,10 @@ func settingsFlags() []cli.Flag {
 	return flags
 }
 
-func readSettings(c *cli.Context) (settings.Settings, error) {
+func (c *call) readSettings() settings.Settings {
 	s := settings.Default()
-	if path := c.String("settings"); path != "" {
-		if err := settings.Load(path, &s); err != nil {
-			return s, err
-		}
+	if c.has("settings") {
+		c.check(settings.Load(c.String("settings"), &s))
 	}
 	given := map[string]string{}
 	for _, name := range flagNames(settingsFlags()) {
@@ -38,11 +36,8 @@ func readSettings(c *cli.Context) (settings.Settings, error) {
 			given[name] = c.String(name)
 		}
 	}
-	if err := s.SetAll(given); err != nil {
-		return s, misuse("--%v", err)
-	}
-	if err := s.Check(); err != nil {
-		return s, usageError{err}
-	}
-	return s, nil
+	err := s.SetAll(given)
+	c.refuse(err != nil, "--%v", err)
+	c.blame(s.Check())
+	return s
 }

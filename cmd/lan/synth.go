@@ -7,9 +7,8 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"lan/internal/study/synth"
+	"lan/internal/text/progress"
 )
-
-func init() { commands = append(commands, synthCommand) }
 
 func synthCommand() *cli.Command {
 	return &cli.Command{
@@ -31,37 +30,33 @@ Examples:
 			&cli.StringFlag{Name: "layout", Value: "r4.2", Usage: "`KIND` of logs: CERT's r4.2, r5.2 or r6.2, or signins"},
 			&cli.StringFlag{Name: "content", Value: "short", Usage: "`LENGTH` of the free text: none, short or real"},
 		},
-		Action: runSynth,
+		Action: action(runSynth),
 	}
 }
 
-func runSynth(c *cli.Context) error {
-	if err := required(c, "out"); err != nil {
-		return err
-	}
+func runSynth(c *call) error {
+	c.require("out")
 	o := synth.Options{
 		Users: c.Int("users"), Days: c.Int("days"), Insiders: c.Int("insiders"), Seed: c.Int64("seed"),
 		Layout: c.String("layout"), Content: c.String("content"),
 	}
-	if o.Users < 1 || o.Days < 1 || o.Insiders < 0 {
-		return misuse("--users and --days must be positive, and --insiders cannot be negative")
-	}
+	c.refuse(o.Users < 1 || o.Days < 1 || o.Insiders < 0, "--users and --days must be positive, and --insiders cannot be negative")
 	if c.IsSet("insiders") && o.Insiders == 0 {
 		o.Insiders = -1
 	}
-	if err := o.Validate(); err != nil {
-		return misuse("%w", err)
+	c.blame(o.Validate())
+	if c.fault != nil {
+		return c.fault
 	}
 	var totals synth.Totals
-	reported := time.Now()
+	meter := progress.Start(c.App.ErrWriter, "generating", o.Days, "days")
 	o.Progress = func(t synth.Totals) {
+		meter.Add(1)
 		totals = t
-		if time.Since(reported) > 5*time.Second {
-			reported = time.Now()
-			_, _ = fmt.Fprintf(c.App.ErrWriter, "day %d of %d: %d rows\n", t.Days, o.Days, t.Rows)
-		}
 	}
-	if err := synth.Write(c.Context, c.String("out"), o); err != nil {
+	err := synth.Write(c.ctx, c.String("out"), o)
+	meter.Close()
+	if err != nil {
 		return err
 	}
 	date := func(day int) string { return synth.Start.AddDate(0, 0, day).Format(time.DateOnly) }
@@ -69,7 +64,7 @@ func runSynth(c *cli.Context) error {
 	if o.Layout == synth.SignIns {
 		whose = "in %d accounts"
 	}
-	_, err := fmt.Fprintf(c.App.ErrWriter,
+	_, err = fmt.Fprintf(c.App.ErrWriter,
 		"generated %d rows of %d users from %s to %s, with %d abnormal rows %s\nthe last third starts on %s\n",
 		totals.Rows, o.Users, date(0), date(o.Days-1), totals.Abnormal, fmt.Sprintf(whose, totals.Insiders), date(o.Days*2/3))
 	return err

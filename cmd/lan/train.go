@@ -1,20 +1,13 @@
 package main
 
 import (
-	"cmp"
-	"encoding/json"
 	"errors"
-	"io"
 	"slices"
 
 	"github.com/urfave/cli/v2"
 
 	"lan"
-	"lan/data"
-	"lan/internal/store/rowcache"
 )
-
-func init() { commands = append(commands, trainCommand) }
 
 func trainCommand() *cli.Command {
 	return &cli.Command{
@@ -37,59 +30,29 @@ Examples:
 			&cli.StringFlag{Name: "cache", Usage: "keep the parsed rows in `DIR`, so that later runs need not parse the logs"},
 			&cli.StringFlag{Name: "metrics", Usage: "write the settings and each epoch's results and times to a JSON `FILE` as training goes"},
 		}, answerFlags(), deviceFlags(), settingsFlags(), inputFlags()),
-		Action: runTrain,
+		Action: action(runTrain),
 	}
 }
 
-func runTrain(c *cli.Context) error {
-	if err := cmp.Or(required(c, "data", "out"), checkThreads(c)); err != nil {
-		return err
-	}
+func runTrain(c *call) error {
+	c.require("data", "out")
+	settings := c.readSettings()
 	o := lan.TrainOptions{
 		Settings: map[string]string{}, Force: c.Bool("force"), Resume: c.Bool("resume"), Cache: c.String("cache"), Metrics: c.String("metrics"),
-		Verdicts: c.String("verdicts"), Device: c.String("device"), Threads: c.Int("threads"), Log: c.App.ErrWriter,
+		Device: c.String("device"), Threads: c.threads(), Log: c.App.ErrWriter,
+		Until: c.date("until"), Read: c.readOptions(), Answers: c.readAnswers(), Verdicts: c.String("verdicts"),
 	}
-	settings, err := readSettings(c)
-	if err != nil {
-		return err
+	if c.fault != nil {
+		return c.fault
 	}
 	for _, f := range settings.Fields() {
 		o.Settings[f.Name] = f.String()
 	}
-	if o.Until, err = timeFlag(c, "until"); err != nil {
-		return err
-	}
-	if o.Read, err = readOptions(c); err != nil {
-		return err
-	}
-	if o.Answers, err = readAnswers(c); err != nil {
-		return err
-	}
 	defer useWholeMachine()()
 	defer collectSooner(25)()
-	err = lan.Train(c.Context, c.String("data"), c.String("out"), o)
+	err := lan.Train(c.ctx, c.String("data"), c.String("out"), o)
 	if c.Err() != nil && errors.Is(err, c.Err()) {
 		return errors.New("training was interrupted; run the same command with --resume to go on")
 	}
 	return blameDevice(err)
-}
-
-// openRows parses --data once, into --cache if that is given.
-func openRows(c *cli.Context) (*rowcache.Cache, error) {
-	options, err := readOptions(c)
-	if err != nil {
-		return nil, err
-	}
-	logs, err := data.OpenLogs(c.String("data"), options)
-	if err != nil {
-		return nil, err
-	}
-	rows, err := rowcache.Open(c.Context, logs, c.String("cache"))
-	return rows, errors.Join(err, logs.Close())
-}
-
-func writeJSON(w io.Writer, value any) error {
-	encoder := json.NewEncoder(w)
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(value)
 }

@@ -31,10 +31,8 @@ func (t *Time) UnmarshalText(text []byte) error {
 	return err
 }
 
-const secondsADay = 24 * 60 * 60
-
 // date counts days since 1970.
-func (t Time) date() int64 { return stamp.Midnight(int64(t)) / secondsADay }
+func (t Time) date() int64 { return stamp.Midnight(int64(t)) / stamp.Day }
 
 // Case is one stretch of unusual behaviour by one user. Its slices are never
 // changed in place, so a copy of it stays as it was.

@@ -7,7 +7,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"os"
 	"slices"
@@ -33,16 +32,6 @@ type line struct {
 func AppendJSON(b []byte, c *Case) []byte {
 	text, _ := json.Marshal(line{*c, fileVersion}) // it fails only on a score that is not finite, which scoring refuses
 	return append(append(b, safetext.JSON(text)...), '\n')
-}
-
-// Write writes a case file.
-func Write(w io.Writer, cases []Case) error {
-	for i := range cases {
-		if _, err := w.Write(AppendJSON(nil, &cases[i])); err != nil {
-			return err
-		}
-	}
-	return nil
 }
 
 const maxLine = 16 << 20

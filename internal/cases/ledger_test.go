@@ -18,6 +18,7 @@ import (
 
 	"lan/internal/cases/calibration"
 	"lan/internal/store/scorefile"
+	"lan/internal/text/stamp"
 )
 
 const monday = 1294012800 // 2011-01-03
@@ -35,7 +36,7 @@ func plain(verdicts ...Verdict) *Rules {
 func row(day float64, score float32, reasons ...string) scorefile.Record {
 	return scorefile.Record{
 		Source: "device", ID: fmt.Sprint(day), User: "eve", PC: "PC-1", Activity: "Connect",
-		Time: monday + int64(day*secondsADay), Score: score, Alert: score >= 5, Reasons: reasons,
+		Time: monday + int64(day*stamp.Day), Score: score, Alert: score >= 5, Reasons: reasons,
 	}
 }
 

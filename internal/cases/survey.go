@@ -4,24 +4,26 @@ import (
 	"cmp"
 	"math"
 	"slices"
-	"strings"
 
 	"github.com/cespare/xxhash/v2"
 
 	"lan/internal/cases/calibration"
+	"lan/internal/evidence/history"
 	"lan/internal/store/scorefile"
+	"lan/internal/text/stamp"
 )
 
 // Survey gathers the training period's scores for a policy. It keeps 16 bytes
 // for each day of each user, and takes rows in any order. Its zero value is ready.
 type Survey struct {
-	users       map[string]*history
-	first, last Time
+	users  history.Roster[account]
+	period stamp.Span
 }
 
-type history struct {
-	rows int
-	days []peak // by date
+type account struct {
+	rows      int
+	days      []peak  // by date
+	allowance float32 // at the end of the period
 }
 
 type peak struct {
@@ -33,15 +35,8 @@ type peak struct {
 // Add takes a row. A day with a row known to be abnormal is left out, since the budget is for false cases.
 func (s *Survey) Add(r calibration.Row) {
 	now := Time(r.Time)
-	if s.users == nil {
-		s.users, s.first, s.last = map[string]*history{}, now, now
-	}
-	s.first, s.last = min(s.first, now), max(s.last, now)
-	h := s.users[r.User]
-	if h == nil {
-		h = &history{}
-		s.users[strings.Clone(r.User)] = h
-	}
+	s.period.Include(r.Time)
+	h, _ := s.users.Get(r.User)
 	h.rows++
 	i, found := len(h.days)-1, true
 	if i < 0 || h.days[i].date != now.date() {
@@ -62,72 +57,68 @@ const (
 	recentCases = 50
 )
 
-// Policy replays the period under each threshold of the ladder.
+// Policy ends the survey. It replays the period under each threshold of the ladder.
 func (s *Survey) Policy() *Policy {
-	from := s.first.date() + min(warmUpDays, (s.last.date()-s.first.date())/2)
-	rows := map[string]int{}
-	for name, h := range s.users {
-		rows[name] = h.rows
+	first, last := Time(s.period.First), Time(s.period.Last)
+	from := first.date() + min(warmUpDays, (last.date()-first.date())/2)
+	for _, h := range s.users.All {
+		h.days = slices.DeleteFunc(h.days, func(p peak) bool { return p.abnormal || p.date < from })
 	}
-	huge := calibration.HugeAccounts(rows)
-	days, weeks := map[string][]peak{}, make([]int, s.weeksAgo(from)+1)
+	ordinary, _ := s.users.Ordinary(func(h *account) int { return h.rows })
+	weeks := make([]int, s.weeksAgo(from)+1)
 	var scores []float32
-	for name, h := range s.users {
-		days[name] = slices.DeleteFunc(slices.Clone(h.days), func(p peak) bool { return p.abnormal || p.date < from })
-		for i, p := range days[name] {
-			if slices.Contains(huge, name) {
-				break
-			}
+	for _, h := range ordinary {
+		for i, p := range h.days {
 			scores = append(scores, p.score)
-			if week := s.weeksAgo(p.date); i == 0 || week != s.weeksAgo(days[name][i-1].date) {
+			if week := s.weeksAgo(p.date); i == 0 || week != s.weeksAgo(h.days[i-1].date) {
 				weeks[week]++
 			}
 		}
 	}
-	p := &Policy{Version: policyVersion, Days: calibration.NewCurve(scores), Until: s.last, Newcomer: usualAllowance, Allowances: map[uint64]float32{}}
+	p := &Policy{Version: policyVersion, Days: calibration.NewCurve(scores), Until: last, Newcomer: usualAllowance, Allowances: map[uint64]float32{}}
 	excess := p.excess()
-	for name := range days {
-		days[name] = slices.DeleteFunc(days[name], func(d peak) bool { return excess(d.score) <= 0 })
+	for i, h := range s.users.All {
+		h.days = slices.DeleteFunc(h.days, func(d peak) bool { return excess(d.score) <= 0 })
 		a := allowance{from, usualAllowance}
-		for _, d := range days[name] {
+		for _, d := range h.days {
 			a = a.after(&day{Date: d.date, Excess: excess(d.score)})
 		}
-		p.Allowances[xxhash.Sum64String(name)] = float32(rounded(a.on(s.last.date())))
+		h.allowance = float32(rounded(a.on(last.date())))
+		p.Allowances[xxhash.Sum64String(s.users.Names[i])] = h.allowance
 	}
-	for _, name := range huge {
-		delete(days, name)
-	}
+
 	recent := 1
 	for recent < len(weeks) && sum(weeks[:recent])*DefaultBudget < 1000*recentCases {
 		recent++
 	}
 	p.UserWeeks = sum(weeks[:recent])
-	for i := 0; i < rungs && len(days) > 0; i++ {
-		opened := s.replay(p, rung(i), days, from, recent)
+	for i := 0; i < rungs && len(ordinary) > 0; i++ {
+		var opened int
+		opened, ordinary = s.replay(p, rung(i), ordinary, from, recent)
 		p.Rates = append(p.Rates, 1000*float32(opened)/float32(max(p.UserWeeks, 1)))
 	}
 	return p
 }
 
-func (s *Survey) weeksAgo(date int64) int { return int(s.last.date()-date) / 7 }
+func (s *Survey) weeksAgo(date int64) int { return int(Time(s.period.Last).date()-date) / 7 }
 
 // replay counts the cases that open in the last so many weeks. A day's highest score alone decides that.
-// It deletes the users who get no case, as they get none under a higher threshold either.
-func (s *Survey) replay(p *Policy, threshold float64, days map[string][]peak, from int64, weeks int) (opened int) {
+// It also lists the users who get a case, as no others get one under a higher threshold.
+func (s *Survey) replay(p *Policy, threshold float64, users []*account, from int64, weeks int) (opened int, accused []*account) {
 	rules := &Rules{policy: p, excess: p.excess(), threshold: threshold, floorScore: -math.MaxFloat32}
-	for name, peaks := range days {
+	for _, h := range users {
 		// Scoring will start from settled allowances, so the replay does too.
-		l := Ledger{storedLedger{Earlier: allowance{from, float64(p.Allowances[xxhash.Sum64String(name)])}}}
-		for _, d := range peaks {
-			if l.Add(rules, &scorefile.Record{User: name, Time: d.date * secondsADay, Score: d.score}) == Opened && s.weeksAgo(d.date) < weeks {
+		l := Ledger{storedLedger{Earlier: allowance{from, float64(h.allowance)}}}
+		for _, d := range h.days {
+			if l.Add(rules, &scorefile.Record{Time: d.date * stamp.Day, Score: d.score}) == Opened && s.weeksAgo(d.date) < weeks {
 				opened++
 			}
 		}
-		if l.stored.Case == nil {
-			delete(days, name)
+		if l.stored.Case != nil {
+			accused = append(accused, h)
 		}
 	}
-	return opened
+	return opened, accused
 }
 
 func sum(counts []int) (total int) {

@@ -15,6 +15,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"lan/internal/text/safetext"
+	"lan/internal/text/stamp"
 )
 
 // verdictsVersion 1 has causes as words only.
@@ -140,7 +141,7 @@ func (w *written) verdict() (Verdict, error) {
 		return v, fmt.Errorf("last: %w", err)
 	}
 	if len(strings.TrimSpace(w.Last)) == len(time.DateOnly) {
-		v.Last += secondsADay - 1
+		v.Last += stamp.Day - 1
 	}
 	if v.Last < v.First {
 		return v, errors.New("last is before first")

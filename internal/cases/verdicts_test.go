@@ -13,6 +13,7 @@ import (
 	"lan/internal/evidence"
 	"lan/internal/evidence/reason"
 	"lan/internal/store/scorefile"
+	"lan/internal/text/stamp"
 )
 
 func saved(t *testing.T, text string) string {
@@ -51,7 +52,7 @@ func TestAHarmlessCaseIsNotReopenedForTheSameCauseButIsForAnother(t *testing.T) 
 
 	other := row(1, 9, usb)
 	other.User = "bob"
-	confirmed := Verdict{User: c.User, First: c.Last + 1, Last: c.Last + 5*secondsADay, Verdict: Confirmed}
+	confirmed := Verdict{User: c.User, First: c.Last + 1, Last: c.Last + 5*stamp.Day, Verdict: Confirmed}
 	for _, r := range []scorefile.Record{other, row(-1, 9, usb), row(2, 9, usb)} {
 		assert.Equal(t, []Outcome{Opened}, feed(plain(harmless, confirmed), new(Ledger), r))
 	}
@@ -65,12 +66,12 @@ func TestRewordingAReasonUndoesNoVerdict(t *testing.T) {
 	require.Equal(t, []Cause{{Code: reworded, Subject: "PC-1", Words: "words that no release has"}}, vs.All[0].Causes)
 	for _, user := range []string{"coded", "worded"} {
 		silenced := func(why reason.Reason) bool {
-			return vs.silences(user, monday+90*secondsADay, []string{why.String()}, []reason.Reason{why})
+			return vs.silences(user, monday+90*stamp.Day, []string{why.String()}, []reason.Reason{why})
 		}
 		assert.True(t, silenced(reworded.Of("PC-1", 40)), user)
 		assert.False(t, silenced(reworded.Of("PC-2", 40)), user)
 	}
-	assert.True(t, vs.silences("coded", monday+90*secondsADay, []string{"Words that no release has"}, nil), "a row from 0.2.0 has only words")
+	assert.True(t, vs.silences("coded", monday+90*stamp.Day, []string{"Words that no release has"}, nil), "a row from 0.2.0 has only words")
 }
 
 func TestACaseNamesItsCausesByCode(t *testing.T) {
@@ -87,7 +88,7 @@ func TestVerdictsOfVersionOneAreReadAndLabelRows(t *testing.T) {
 	vs, err := ReadVerdicts("testdata/verdicts-v1.yaml")
 	require.NoError(t, err)
 	assert.Equal(t, Verdict{
-		User: `CORP\bob`, First: monday + 7*secondsADay, Last: monday + 9*secondsADay - 1, Verdict: Harmless, Causes: []Cause{{Words: "USB connects"}},
+		User: `CORP\bob`, First: monday + 7*stamp.Day, Last: monday + 9*stamp.Day - 1, Verdict: Harmless, Causes: []Cause{{Words: "USB connects"}},
 	}, vs.All[1])
 	assert.True(t, vs.Confirms())
 	_, err = vs.Summary()
@@ -135,7 +136,9 @@ func TestCasesOfVersionOneAreWrittenAndRead(t *testing.T) {
 	opened := l.Case()
 	feed(plain(), &l, row(1.5, 6))
 	var text strings.Builder
-	require.NoError(t, Write(&text, []Case{opened, l.Case(), opened}))
+	for _, c := range []Case{opened, l.Case(), opened} {
+		text.Write(AppendJSON(nil, &c))
+	}
 	want, err := os.ReadFile("testdata/cases-v1.jsonl")
 	require.NoError(t, err)
 	assert.Equal(t, string(want), text.String())

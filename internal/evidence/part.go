@@ -89,7 +89,6 @@ type Informer interface {
 type Informant interface {
 	Inform(c Chunk, rows []int32) error
 	Cool(idleSince time.Time) (warm int) // frees the sessions without a row since then, which changes no score
-	Steps() int64                        // counts the live activities that it has predicted
 	Close()
 }
 

@@ -21,7 +21,8 @@ import (
 
 // Engine scores with one model. It holds no user's state.
 type Engine struct {
-	model *modelfile.Model
+	model     *modelfile.Model
+	ownsModel bool
 
 	formula   evidence.Formula
 	informant evidence.Informant // nil without the paper's model
@@ -79,7 +80,7 @@ func (e *Engine) NewMonitor() *calibration.Monitor {
 	return calibration.NewMonitor(e.model.Calibration, e.alertRate)
 }
 
-// Close frees the engine's tensors. The model stays open.
+// Close frees the engine's tensors, and a model that Open loaded. It may be called twice.
 func (e *Engine) Close() {
 	if e.informant != nil {
 		e.informant.Close()
@@ -88,6 +89,9 @@ func (e *Engine) Close() {
 		for _, scorer := range j.scorers {
 			scorer.Close()
 		}
+	}
+	if e.ownsModel {
+		e.model.Close()
 	}
 }
 

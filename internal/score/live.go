@@ -22,7 +22,7 @@ type Answer struct {
 	Standing userstate.Standing
 	Result   userstate.Result // the first one, if the event was Seen; none if it was Forgotten
 	Why      []reason.Reason  // its reasons as data, if it was counted
-	Folded   bool             // it was counted as a repeat of an activity, whose prediction it shares
+	Stepped  bool             // LAN predicted it, as it did not fold into an earlier activity
 	Unknown  bool             // it was counted, and the model never saw its type
 
 	Notice string // if the event showed that the whole company has changed its ways
@@ -87,7 +87,7 @@ func (l *Live) Score(users []*userstate.User, rows []data.Row) ([]Answer, error)
 	for _, i := range c.due {
 		a, u, row, r := &answers[i], users[i], &c.rows[i], c.record(i)
 		a.Result, a.Why = l.result(&r, a.Standing == userstate.Late), r.Why
-		a.Folded, a.Unknown, a.Notice = c.entries[i].folded, row.Unknown, row.Notice
+		a.Stepped, a.Unknown, a.Notice = l.informant != nil && !c.entries[i].folded, row.Unknown, row.Notice
 		u.Recent.Remember(&rows[i], &a.Result)
 		a.Outcome = u.Cases.Add(l.rules, &r)
 		if a.Outcome.News() {
@@ -124,12 +124,4 @@ func (l *Live) Cool(idleSince time.Time) (warm int) {
 		return 0
 	}
 	return l.informant.Cool(idleSince)
-}
-
-// Steps counts the activities that LAN has predicted.
-func (l *Live) Steps() int64 {
-	if l.informant == nil {
-		return 0
-	}
-	return l.informant.Steps()
 }

@@ -74,9 +74,9 @@ func engine(t *testing.T, version int) *score.Engine {
 		require.Nil(t, m.Paper())
 		require.NoError(t, m.Save(fixture))
 	}
-	e, release, err := score.Open(rt, fixture, score.Tuning{})
+	e, err := score.Open(rt, fixture, score.Tuning{})
 	require.NoError(t, err)
-	t.Cleanup(release)
+	t.Cleanup(e.Close)
 	return e
 }
 

@@ -19,7 +19,7 @@ import (
 type Metrics struct {
 	registry *prometheus.Registry
 
-	scored, late, duplicates, alerts, unknown, refused, leftOut, lost, opened, silenced atomic.Int64
+	scored, late, duplicates, alerts, unknown, refused, leftOut, lost, opened, silenced, steps atomic.Int64
 
 	drifted atomic.Bool
 
@@ -27,7 +27,6 @@ type Metrics struct {
 	spool atomic.Pointer[findings.Spool]
 
 	refusals, reloads, requests *prometheus.CounterVec
-	steps                       prometheus.Counter
 	users, sessions             prometheus.Gauge
 	model                       *prometheus.GaugeVec
 	batchSeconds, batchEvents   prometheus.Histogram
@@ -63,7 +62,7 @@ func NewMetrics() *Metrics {
 	m.refusals = add.NewCounterVec(counter("events_refused", "Events that got an error in place of a score."), []string{"code"})
 	m.reloads = add.NewCounterVec(counter("model_reloads", "Attempts to load the model again."), []string{"result"})
 	m.requests = add.NewCounterVec(counter("http_requests", "Requests to score events."), []string{"code"})
-	m.steps = add.NewCounter(counter("steps", "Activities that LAN predicted. Folded events need none."))
+	expose(&m.steps, "steps", "Activities that LAN predicted. Folded events need none.")
 	m.users = add.NewGauge(prometheus.GaugeOpts{Name: "lan_users", Help: "Users in the state."})
 	m.sessions = add.NewGauge(prometheus.GaugeOpts{Name: "lan_warm_sessions", Help: "Logon sessions whose recurrent state is held."})
 	m.model = add.NewGaugeVec(prometheus.GaugeOpts{Name: "lan_model_info", Help: "The model in use."}, []string{"version"})
@@ -108,29 +107,21 @@ func (m *Metrics) setModel(version string) {
 func (m *Metrics) count(events []*Event, took time.Duration) {
 	m.batchSeconds.Observe(took.Seconds())
 	m.batchEvents.Observe(float64(len(events)))
-	for _, e := range events {
-		switch {
-		case e.Refusal != nil:
-		case e.Answer.Standing == userstate.Seen:
-			m.duplicates.Add(1)
-		default:
-			m.scored.Add(1)
-			if e.Answer.Result.Late {
-				m.late.Add(1)
-			}
-			if e.Answer.Result.Alert {
-				m.alerts.Add(1)
-			}
-			if e.Answer.Outcome == cases.Opened {
-				m.opened.Add(1)
-			}
-			if e.Answer.Outcome == cases.Silenced {
-				m.silenced.Add(1)
-			}
-			if e.Answer.Unknown {
-				m.unknown.Add(1)
-			}
+	add := func(counter *atomic.Int64, applies bool) {
+		if applies {
+			counter.Add(1)
 		}
+	}
+	for _, e := range events {
+		a, counted := &e.Answer, e.Counted()
+		add(&m.duplicates, e.Refusal == nil && a.Standing == userstate.Seen)
+		add(&m.scored, counted)
+		add(&m.late, counted && a.Result.Late)
+		add(&m.alerts, counted && a.Result.Alert)
+		add(&m.opened, a.Outcome == cases.Opened)
+		add(&m.silenced, a.Outcome == cases.Silenced)
+		add(&m.unknown, a.Unknown)
+		add(&m.steps, a.Stepped)
 	}
 }
 

@@ -29,8 +29,8 @@ const UpkeepEvery = 250 * time.Millisecond
 
 // Config sets up a Scorer.
 type Config struct {
-	// Load opens the model, at the start and for each Reload. release frees it.
-	Load func() (engine *score.Engine, release func(), err error)
+	// Load opens the model, at the start and for each Reload.
+	Load func() (*score.Engine, error)
 
 	Read     data.ReadOptions
 	MaxUsers int           // in one userstate.Users
@@ -42,8 +42,7 @@ type Config struct {
 
 type loaded struct {
 	*score.Live
-	release func()
-	drift   *calibration.Monitor
+	drift *calibration.Monitor
 }
 
 // Scorer is the live engine with what every route needs around it. Reload, and
@@ -81,7 +80,7 @@ func NewScorer(c Config) (s *Scorer, err error) {
 		s.config.Read.Domains = s.Engine().Domains()
 	}
 	if s.config.Read, err = s.config.Read.Prepare(); err != nil {
-		s.live.release()
+		s.live.Close()
 		return nil, err
 	}
 	c.Metrics.setModel(s.live.Version())
@@ -90,16 +89,16 @@ func NewScorer(c Config) (s *Scorer, err error) {
 }
 
 func (s *Scorer) load() (*loaded, error) {
-	engine, release, err := s.config.Load()
+	engine, err := s.config.Load()
 	if err != nil {
 		return nil, err
 	}
 	live, err := score.NewLive(engine)
 	if err != nil {
-		release()
+		engine.Close()
 		return nil, err
 	}
-	return &loaded{live, release, engine.NewMonitor()}, nil
+	return &loaded{live, engine.NewMonitor()}, nil
 }
 
 // Engine is the one in use, until the next Upkeep.
@@ -132,7 +131,7 @@ func (s *Scorer) Reload() {
 func (s *Scorer) dropNext() {
 	select {
 	case unused := <-s.next:
-		unused.release()
+		unused.Close()
 	default:
 	}
 }
@@ -142,8 +141,7 @@ func (s *Scorer) dropNext() {
 func (s *Scorer) Upkeep(all iter.Seq[userstate.Users]) (reloaded bool) {
 	select {
 	case next := <-s.next:
-		s.live.Cool(time.Now())
-		s.live.release()
+		s.live.Close()
 		s.live = next
 		for users := range all {
 			for _, u := range users {
@@ -191,13 +189,11 @@ func (s *Scorer) Score(events []*Event) error {
 			s.users, s.rows = append(s.users, e.user), append(s.rows, e.Row)
 		}
 	}
-	steps := s.live.Steps()
 	s.live.Crowd = s.crowd
 	answers, err := s.live.Score(s.users, s.rows)
 	if err != nil {
 		return err
 	}
-	s.config.Metrics.steps.Add(float64(s.live.Steps() - steps))
 	for _, e := range events {
 		if e.Refusal != nil {
 			continue
@@ -256,8 +252,7 @@ func (s *Scorer) Close() {
 	}
 	s.closed = true
 	s.dropNext()
-	s.live.Cool(time.Now())
-	s.live.release()
+	s.live.Close()
 	s.refusals.Flush()
 	if warning := s.unknown.Warning(); warning != "" {
 		s.config.Notify("warning: " + warning)

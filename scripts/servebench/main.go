@@ -26,7 +26,7 @@ import (
 )
 
 var (
-	lan      = flag.String("lan", "bin/lan", "the program to measure")
+	program  = flag.String("lan", "bin/lan", "the program to measure")
 	model    = flag.String("model", "", "a real-time model to use, in place of training one")
 	pool     = flag.Int("pool", 0, "train LAN too, with so many vectors in its pool")
 	work     = flag.String("work", "build/servebench", "the folder for generated logs, the model and the state")
@@ -81,10 +81,10 @@ func train(ctx context.Context) error {
 	if err := synth.Write(ctx, company, synth.Options{Users: max(*pool/contextsPerUser, 200), Days: days, Seed: 1}); err != nil {
 		return err
 	}
-	command := exec.CommandContext(ctx, *lan, "train", "--data", filepath.Join(company, "logs"), "--answers", filepath.Join(company, "answers"),
+	command := exec.CommandContext(ctx, *program, "train", "--data", filepath.Join(company, "logs"), "--answers", filepath.Join(company, "answers"),
 		"--out", *model)
 	if *pool > 0 {
-		command.Args = append(command.Args, "--epochs", "1", "--pool-size", fmt.Sprint(*pool), "--deterministic=false")
+		command.Args = append(command.Args, "--surprise", "--epochs", "1", "--pool-size", fmt.Sprint(*pool), "--deterministic=false")
 	}
 	command.Stdout, command.Stderr = os.Stderr, os.Stderr
 	return errors.Join(command.Run(), os.RemoveAll(company))

@@ -69,7 +69,7 @@ func measureThroughput(ctx context.Context) (err error) {
 }
 
 func startServer(state string) (server *exec.Cmd, url string, err error) {
-	server = exec.Command(*lan, "serve", "--model", *model, "--state", state, "--alerts", state+".alerts", "--cases", state+".cases", "--refused", state+".refused",
+	server = exec.Command(*program, "serve", "--model", *model, "--state", state, "--alerts", state+".alerts", "--cases", state+".cases", "--refused", state+".refused",
 		"--listen", "127.0.0.1:0", "--threads", fmt.Sprint(*threads))
 	server.Env = append(os.Environ(), "LAN_TOKEN=")
 	log, err := server.StderrPipe()

@@ -11,7 +11,11 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"lan/internal/text/stamp"
 )
+
+const day = stamp.Day
 
 func share(scores []float32, threshold float32) float64 {
 	above := 0

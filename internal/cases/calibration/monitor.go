@@ -5,6 +5,8 @@ import (
 	"maps"
 	"slices"
 	"strings"
+
+	"lan/internal/evidence/history"
 )
 
 // Monitor compares what is being scored with the held-out rows, a week's worth
@@ -17,7 +19,7 @@ type Monitor struct {
 	window  int
 
 	rows    int
-	users   map[string]*tally
+	users   history.Roster[tally]
 	drifted bool           // at the last judgement
 	hushed  map[string]int // judgements for which each subject is yet to stay unsaid
 }
@@ -41,7 +43,7 @@ const (
 
 // NewMonitor watches a model that is meant to alert at the given rate.
 func NewMonitor(trained Alerts, rate float64) *Monitor {
-	m := &Monitor{trained: trained, rate: rate, high: trained.Threshold(highShare), window: oldWindow, users: map[string]*tally{}, hushed: map[string]int{}}
+	m := &Monitor{trained: trained, rate: rate, high: trained.Threshold(highShare), window: oldWindow, hushed: map[string]int{}}
 	if trained.RowsPerDay > 0 {
 		m.window = max(int(7*trained.RowsPerDay), leastWindow)
 	}
@@ -51,11 +53,7 @@ func NewMonitor(trained Alerts, rate float64) *Monitor {
 // Add counts a scored row, and whether its type was unknown to the model. It
 // returns a warning when a drift begins, and otherwise nothing.
 func (m *Monitor) Add(user, source string, score float32, alert, unknown bool) (warning string) {
-	t := m.users[user]
-	if t == nil {
-		t = &tally{}
-		m.users[strings.Clone(user)] = t
-	}
+	t, _ := m.users.Get(user)
 	t.rows++
 	t.sources.add(source)
 	t.alerts += count(alert)
@@ -87,7 +85,7 @@ func (m *Monitor) Drifted() bool { return m.drifted }
 
 func (m *Monitor) judge() string {
 	findings := m.findings()
-	m.rows, m.users, m.drifted = 0, map[string]*tally{}, len(findings) > 0
+	m.rows, m.users, m.drifted = 0, history.Roster[tally]{}, len(findings) > 0
 	var fresh []string
 	for _, subject := range slices.Sorted(maps.Keys(findings)) {
 		if m.hushed[subject] == 0 {
@@ -106,16 +104,9 @@ func (m *Monitor) judge() string {
 
 // total leaves out huge accounts. One user's alerts are a case and no drift, so it also gives the most that one has.
 func (m *Monitor) total() (sum tally, sources map[string]int, mostAlerts int) {
-	rows := map[string]int{}
-	for name, t := range m.users {
-		rows[name] = t.rows
-	}
-	huge := HugeAccounts(rows)
+	ordinary, _ := m.users.Ordinary(func(t *tally) int { return t.rows })
 	sources = map[string]int{}
-	for name, t := range m.users {
-		if slices.Contains(huge, name) {
-			continue
-		}
+	for _, t := range ordinary {
 		sum.rows, sum.alerts, sum.high, sum.unknown = sum.rows+t.rows, sum.alerts+t.alerts, sum.high+t.high, sum.unknown+t.unknown
 		mostAlerts = max(mostAlerts, t.alerts)
 		for _, source := range t.sources {

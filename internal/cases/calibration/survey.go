@@ -3,16 +3,14 @@ package calibration
 import (
 	"errors"
 	"fmt"
-	"maps"
 	"math"
-	"slices"
 	"strings"
 
+	"lan/internal/evidence/history"
 	"lan/internal/evidence/learn"
 	"lan/internal/text/safetext"
+	"lan/internal/text/stamp"
 )
-
-const day = 24 * 60 * 60
 
 // Alerts is what a model knows of its own scores. Older models have the curve alone.
 type Alerts struct {
@@ -66,8 +64,8 @@ type Survey struct {
 }
 
 type period struct {
-	users       map[string]*account
-	first, last int64
+	users history.Roster[account]
+	times stamp.Span
 }
 
 type account struct {
@@ -121,14 +119,10 @@ func (s *Survey) Add(r Row) {
 }
 
 func (p *period) add(r Row) {
-	if p.users == nil {
-		p.users, p.first, p.last = map[string]*account{}, r.Time, r.Time
-	}
-	p.first, p.last = min(p.first, r.Time), max(p.last, r.Time)
-	u := p.users[r.User]
-	if u == nil {
-		u = &account{bins: map[uint32]bin{}}
-		p.users[strings.Clone(r.User)] = u
+	p.times.Include(r.Time)
+	u, added := p.users.Get(r.User)
+	if added {
+		u.bins = map[uint32]bin{}
 	}
 	u.rows++
 	u.sources.add(r.Source)
@@ -141,38 +135,14 @@ func (p *period) add(r Row) {
 	u.bins[key] = b
 }
 
-// HugeAccounts names those with over five times the rows of a busy user: the
-// one at the top twentieth, and never the busiest.
-func HugeAccounts(rows map[string]int) (names []string) {
-	counts := slices.Sorted(maps.Values(rows))
-	if len(counts) < 5 {
-		return nil
-	}
-	limit := 5 * counts[len(counts)-1-max(len(counts)/20, 1)]
-	for name, n := range rows {
-		if n > limit {
-			names = append(names, name)
-		}
-	}
-	slices.Sort(names)
-	return names
-}
-
-func (p *period) days() float64 { return float64(p.last-p.first) / day }
+func (p *period) days() float64 { return float64(p.times.Last-p.times.First) / stamp.Day }
 
 // summarise leaves out the huge accounts, and names them.
 func (p *period) summarise() (a Alerts, huge []string) {
-	rows := map[string]int{}
-	for name, u := range p.users {
-		rows[name] = u.rows
-	}
-	huge = HugeAccounts(rows)
+	ordinary, huge := p.users.Ordinary(func(u *account) int { return u.rows })
 	tops, sizes := map[uint32]float32{}, map[uint32]int{}
 	a.Sources = map[string]float64{}
-	for name, u := range p.users {
-		if slices.Contains(huge, name) {
-			continue
-		}
+	for _, u := range ordinary {
 		for key, b := range u.bins {
 			if sizes[key] == 0 || b.top > tops[key] {
 				tops[key] = b.top

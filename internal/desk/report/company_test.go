@@ -128,7 +128,7 @@ func everything(t *testing.T, records []scorefile.Record) Options {
 				Vocabulary: data.NewVocabulary([]data.Type{{Source: "logon", Activity: "Logon"}, {Source: "http", Activity: "Visit"}, {Source: "device", Activity: "Connect"}}),
 				Sessions:   data.DefaultSessionRules(),
 				Compare: func(c data.Context) (float32, []Neighbour, error) {
-					return surprise, []Neighbour{{data.Context{Codes: c.Codes, At: max(0, c.At-1)}, 0.875}}, nil
+					return surprise, []Neighbour{{Context: data.Context{Codes: c.Codes, At: max(0, c.At-1)}, Similarity: 0.875}}, nil
 				},
 			}, nil
 		},

@@ -5,6 +5,7 @@ import (
 	"math"
 
 	"lan/data"
+	"lan/internal/evidence/paper"
 	"lan/internal/store/scorefile"
 )
 
@@ -34,10 +35,7 @@ type Series struct {
 }
 
 // Neighbour is a normal activity from training, in its context.
-type Neighbour struct {
-	Context    data.Context
-	Similarity float32
-}
+type Neighbour = paper.Neighbour
 
 type modelEntry struct {
 	Facts  [][2]string `json:"facts"`
@@ -133,7 +131,7 @@ func (b *builder) compare(t *timeline, time int64) (matches bool, err error) {
 	if stored := float64(t.replay.surprise); err != nil || stored != 0 && math.Abs(float64(surprise)-stored) > 0.02*(1+stored) {
 		return false, err
 	}
-	t.Comparison = &comparison{Time: time, Own: b.model.excerpt(Neighbour{own, 1}), Neighbours: []excerpt{}}
+	t.Comparison = &comparison{Time: time, Own: b.model.excerpt(Neighbour{Context: own, Similarity: 1}), Neighbours: []excerpt{}}
 	for _, n := range neighbours {
 		t.Comparison.Neighbours = append(t.Comparison.Neighbours, b.model.excerpt(n))
 	}

@@ -74,7 +74,7 @@ func (b *Bench) paper(ctx context.Context, rt *torch.Runtime, s settings.Setting
 	defer m.Close()
 	epoch, activities := m.History[0], float64(len(b.dataset.Train.Codes))
 	r.Steps, r.Training = activities/(epoch.Seconds-epoch.RefreshSeconds-epoch.RetrievalSeconds), activities/epoch.Seconds
-	surprises, took, err := surprisesOf(ctx, rt, m, &b.dataset.HeldOut)
+	surprises, took, err := m.Time(ctx, rt, &b.dataset.HeldOut)
 	r.Scoring, r.Err = float64(len(surprises))/took.Seconds(), err
 	return r
 }

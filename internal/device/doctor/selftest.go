@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
-	"time"
 
 	"lan/data"
 	"lan/internal/evidence"
@@ -54,23 +53,20 @@ type Result struct {
 
 // Err says how the device differs from the CPU, if it does. NaN differs.
 func (r Result) Err() error {
-	if !(r.LossError <= lossTolerance) {
-		return fmt.Errorf("its training loss is off by %.3g%%, more than %g%%", 100*r.LossError, 100*lossTolerance)
-	}
-	if !(r.SurpriseError <= surpriseTolerance) {
-		return fmt.Errorf("its surprise is off by %.3g on average, more than %g", r.SurpriseError, surpriseTolerance)
-	}
-	if !(r.LiveError <= surpriseTolerance) {
-		return fmt.Errorf("its live surprise is off by %.3g on average, more than %g", r.LiveError, surpriseTolerance)
-	}
-	if !(r.DropoutError <= dropoutTolerance) {
-		return fmt.Errorf("its dropout is off by %.3g, more than %g", r.DropoutError, dropoutTolerance)
-	}
-	if !(r.ScoreError <= surpriseTolerance) {
-		return fmt.Errorf("its scores by habits and likeness are off by %.3g on average, more than %g", r.ScoreError, surpriseTolerance)
-	}
-	if !(r.TrainedError <= trainedTolerance) {
-		return fmt.Errorf("the habit head and likeness that it trains are off by %.3g on average, more than %g", r.TrainedError, trainedTolerance)
+	for _, check := range []struct {
+		what           string
+		off, tolerance float64
+	}{
+		{"its training loss is", r.LossError, lossTolerance},
+		{"its surprise is", r.SurpriseError, surpriseTolerance},
+		{"its live surprise is", r.LiveError, surpriseTolerance},
+		{"its dropout is", r.DropoutError, dropoutTolerance},
+		{"its scores by habits and likeness are", r.ScoreError, surpriseTolerance},
+		{"the habit head and likeness that it trains are", r.TrainedError, trainedTolerance},
+	} {
+		if !(check.off <= check.tolerance) {
+			return fmt.Errorf("%s off by %.3g, more than %g", check.what, check.off, check.tolerance)
+		}
 	}
 	return nil
 }
@@ -99,7 +95,7 @@ func (t *SelfTest) compute(ctx context.Context, rt *torch.Runtime) (err error) {
 	if t.model, err = paper.Train(ctx, rt, t.dataset, t.settings, evidence.Options{}); err != nil {
 		return err
 	}
-	if t.surprises, _, err = surprisesOf(ctx, rt, t.model, &t.dataset.HeldOut); err != nil {
+	if t.surprises, _, err = t.model.Time(ctx, rt, &t.dataset.HeldOut); err != nil {
 		return err
 	}
 	if t.company, err = newCompany(ctx, companyUsers, companyDays); err != nil {
@@ -145,7 +141,7 @@ func (t *SelfTest) testPaper(ctx context.Context, rt *torch.Runtime) (Result, er
 		return Result{}, err
 	}
 	defer m.Close()
-	surprises, took, err := surprisesOf(ctx, rt, t.model, &t.dataset.HeldOut)
+	surprises, took, err := t.model.Time(ctx, rt, &t.dataset.HeldOut)
 	if err != nil {
 		return Result{}, err
 	}
@@ -200,17 +196,6 @@ func dropout(rt *torch.Runtime) (off float64, err error) {
 		off = max(math.Abs(dropped-share), math.Abs(mean(kept)-1), math.Abs(mean(x.TakeGrad())-1))
 	})
 	return off, err
-}
-
-func surprisesOf(ctx context.Context, rt *torch.Runtime, m *paper.Model, sessions *data.Sequences) ([]float32, time.Duration, error) {
-	predictor, err := m.Predictor(rt)
-	if err != nil {
-		return nil, 0, err
-	}
-	defer predictor.Close()
-	started := time.Now()
-	surprises, err := predictor.Surprises(ctx, sessions, func(int) bool { return true }, func(int) {})
-	return surprises, time.Since(started), err
 }
 
 // routines makes up working days, regular enough for a few steps to learn from.

@@ -11,7 +11,7 @@ import (
 )
 
 func encoded(t testing.TB, rows int) []byte {
-	s := newStaff(survey(nil, ""))
+	s := newStaff(companyOf(nil, ""))
 	for _, r := range jumble(rows, 5, "a") {
 		s.see(r)
 	}
@@ -22,7 +22,7 @@ func encoded(t testing.TB, rows int) []byte {
 
 func TestStoringAndRestoringChangesNoLaterSignal(t *testing.T) {
 	rows := jumble(15000, 9000, "a")
-	company := survey(rows[:2000], "")
+	company := companyOf(rows[:2000], "")
 	kept, restored := newStaff(company), newStaff(company)
 	for i, r := range rows {
 		if i > 0 && (i < 200 || i%97 == 0) {
@@ -41,7 +41,7 @@ func TestEachVersionStillGivesItsHabits(t *testing.T) {
 	for version := 1; version <= userVersion; version++ {
 		b, err := os.ReadFile(fmt.Sprintf("testdata/user-v%d.bin", version)) // bob, of settled()
 		require.NoError(t, err)
-		company := survey(office(84), "")
+		company := companyOf(office(84), "")
 		if version == 1 {
 			company.comparison = withTraining{}
 		}
@@ -58,7 +58,7 @@ func TestEachVersionStillGivesItsHabits(t *testing.T) {
 }
 
 func TestAveragesOfOneModelsCountsRestartUnderAnother(t *testing.T) {
-	old := survey(office(84), "")
+	old := companyOf(office(84), "")
 	old.comparison = withTraining{}
 	for key := range old.Popularity {
 		old.Popularity[key] = 900
@@ -67,7 +67,7 @@ func TestAveragesOfOneModelsCountsRestartUnderAnother(t *testing.T) {
 	for _, r := range office(84) {
 		s.see(r)
 	}
-	s.company = survey(office(84), "")
+	s.company = companyOf(office(84), "")
 	for _, r := range office(91)[len(office(84)):] {
 		require.InDelta(t, 0, s.see(r).Signals[place+objectCompany], 1e-4)
 	}

@@ -47,7 +47,7 @@ func (c *Company) others(key uint64, o *object) int32 {
 	return max(n, 0)
 }
 
-// Check reports whether a stored Company is one that a Survey could have made.
+// Check reports whether a stored Company is one that a survey could have made.
 func (c *Company) Check() error {
 	values := slices.Concat(c.Hours[:], c.Weekdays[:])
 	for _, norm := range c.Types {

@@ -15,10 +15,11 @@ import (
 
 // Fit learns a head in two passes over the rows, in bounded memory.
 func Fit(ctx context.Context, rt *torch.Runtime, p *evidence.Period) (head *Model, err error) {
-	count, company, err := takeCensus(ctx, p)
+	count, err := takeSurvey(ctx, p)
 	if err != nil {
 		return nil, err
 	}
+	company := count.company(p.Settings.MailDomain)
 	if company.Guessed && company.MailDomain != "" {
 		p.Say("habits: the company's mail domain seems to be %s; --mail-domain sets another", safetext.Text(company.MailDomain))
 	}

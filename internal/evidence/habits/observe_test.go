@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"lan/data"
+	"lan/internal/evidence"
 	"lan/internal/evidence/crowd"
 )
 
@@ -50,12 +51,12 @@ func office(days int) (rows []data.Row) {
 	return rows
 }
 
-func survey(rows []data.Row, mailDomain string) *Company {
-	s := NewSurvey()
-	for i := range rows {
-		s.Add(rows[i])
+func companyOf(rows []data.Row, mailDomain string) *Company {
+	s := newSurvey()
+	if err := s.add(rows, new(evidence.Period).Label); err != nil {
+		panic(err)
 	}
-	return s.Company(mailDomain)
+	return s.company(mailDomain)
 }
 
 type staff struct {
@@ -89,7 +90,7 @@ func reasons(o *Observation) (all []string) {
 // settled is the office after twelve weeks; day 84 is the next Monday.
 func settled() staff {
 	rows := office(84)
-	s := newStaff(survey(rows, ""))
+	s := newStaff(companyOf(rows, ""))
 	for _, r := range rows {
 		s.see(r)
 	}
@@ -208,7 +209,7 @@ func TestANewcomerIsMeasuredAgainstTheCompany(t *testing.T) {
 
 func TestSignalsDoNotOutgrowWhatTrainingSaw(t *testing.T) {
 	oddity := func(days int) *Observation {
-		s := newStaff(survey(office(21), ""))
+		s := newStaff(companyOf(office(21), ""))
 		for _, r := range office(days) {
 			s.see(r)
 		}
@@ -230,9 +231,9 @@ func TestTheMailDomainIsTheOneMostUsersSendFrom(t *testing.T) {
 	for i := range 100 {
 		rows = append(rows, letter("eve", at(5, float64(i)/10), "Eve <eve@Private.example>", "pal@private.example"))
 	}
-	assert.Equal(t, "corp.example", survey(rows, "").MailDomain)
+	assert.Equal(t, "corp.example", companyOf(rows, "").MailDomain)
 
-	given := survey(rows, "@A.example, b.example")
+	given := companyOf(rows, "@A.example, b.example")
 	for domain, want := range map[string]bool{"a.example": true, "mail.B.example": true, "ba.example": false, "corp.example": false} {
 		assert.Equal(t, want, given.owns(domain), domain)
 	}
@@ -287,7 +288,7 @@ func TestASourceThatCERTLacksGetsHabitsToo(t *testing.T) {
 
 func TestRenamingChangesNoSignalEvenWhenTablesOverflow(t *testing.T) {
 	a, b := jumble(25000, 9000, "a"), jumble(25000, 9000, "other")
-	first, second := newStaff(survey(a[:9000], "")), newStaff(survey(b[:9000], ""))
+	first, second := newStaff(companyOf(a[:9000], "")), newStaff(companyOf(b[:9000], ""))
 	for i := range a {
 		if x, y := first.see(a[i]).Signals, second.see(b[i]).Signals; x != y {
 			require.Equal(t, x, y, "row %d", i)
@@ -319,12 +320,17 @@ func TestNothingIsSaidOfUsualBehaviour(t *testing.T) {
 }
 
 func TestAHugeAccountHasNoPartInTheNorms(t *testing.T) {
-	rows, s := office(14), NewSurvey()
-	s.Add(rows...)
-	for i := range 12 * 24 {
-		s.Add(row("robot", at(0, float64(i)), "logon", "Logon", ""))
+	var people []data.Row
+	for _, r := range office(14) { // twice the staff, as among a handful of accounts none counts as huge
+		twin := r
+		twin.User += "2"
+		people = append(people, r, twin)
 	}
-	want, got := survey(rows, ""), s.Company("", "robot")
+	rows := slices.Clone(people)
+	for i := range 12 * 24 * 60 {
+		rows = append(rows, row("robot", at(0, float64(i)/60), "logon", "Logon", ""))
+	}
+	want, got := companyOf(people, ""), companyOf(rows, "")
 	assert.Equal(t, want.Hours, got.Hours)
 	assert.Equal(t, want.Types, got.Types)
 }
@@ -333,7 +339,7 @@ func TestOddRowsGiveFiniteSignalsAndWords(t *testing.T) {
 	rows := append(jumble(300, 20, "a"), data.Row{}, data.Row{Source: "email", To: ";@;<", From: ">", Size: -1, Attachments: -5},
 		data.Row{Source: "http", Object: "://", Time: math.MinInt64}, data.Row{Source: "file", Object: ".", Time: math.MaxInt64},
 		letter("", -1, "", strings.Repeat("x@y;", 500)), visit(0, strings.Repeat("é", 5000)))
-	s := newStaff(survey(nil, ""))
+	s := newStaff(companyOf(nil, ""))
 	for _, r := range rows {
 		o := s.see(r)
 		for i, x := range o.Signals {
@@ -357,7 +363,7 @@ func TestEverySignalButTheFirstFewHasOneTopic(t *testing.T) {
 
 func BenchmarkObserve(b *testing.B) {
 	rows := office(700)
-	company := survey(rows, "")
+	company := companyOf(rows, "")
 	var u User
 	var o Observation
 	var all crowd.Crowd

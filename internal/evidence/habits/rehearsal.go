@@ -89,8 +89,8 @@ func (s *sampler) rehearse(ctx context.Context, company *Company, rows []data.Ro
 // is the colleague, and the host is someone who was at work just before.
 func (s *sampler) mayStart(rows []data.Row, owners []*trainee) {
 	last := len(rows) - 1
-	wanted := min(rehearsalsPerKind, 10+s.census.rows/rowsPerRehearsal)
-	if s.random.IntN(max(s.census.normal[subject.KindOf(&rows[last])], 1)) >= wanted || len(s.underWay) >= mostAtOnce {
+	wanted := min(rehearsalsPerKind, 10+s.survey.rows/rowsPerRehearsal)
+	if s.random.IntN(max(s.survey.normal[subject.KindOf(&rows[last])], 1)) >= wanted || len(s.underWay) >= mostAtOnce {
 		return
 	}
 	before := max(last-s.random.IntN(1000), 0)

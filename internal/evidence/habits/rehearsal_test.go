@@ -37,8 +37,9 @@ func TestRehearsingLeavesTheRealHabitsAlone(t *testing.T) {
 }
 
 func sampleOf(t *testing.T, training *evidence.Period) (*sample, *Company) {
-	count, company, err := takeCensus(t.Context(), training)
+	count, err := takeSurvey(t.Context(), training)
 	require.NoError(t, err)
+	company := count.company("")
 	s, err := drawSample(t.Context(), training, count, company, rand.New(rand.NewPCG(1, 1)))
 	require.NoError(t, err)
 	return s, company

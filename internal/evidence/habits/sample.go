@@ -6,10 +6,8 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
-	"strings"
 
 	"lan/data"
-	"lan/internal/cases/calibration"
 	"lan/internal/evidence"
 	"lan/internal/evidence/crowd"
 	"lan/internal/evidence/history"
@@ -24,71 +22,27 @@ const (
 	maxAbnormal = 100_000
 )
 
-// census is what the first pass counts, so that the second can sample evenly.
-type census struct {
-	rows, abnormal int
-	normal         [subject.Kinds]int // but for the huge accounts'
-	huge           []string
-}
-
-func takeCensus(ctx context.Context, p *evidence.Period) (*census, *Company, error) {
-	c, survey := &census{}, NewSurvey()
-	normal := map[string]*[subject.Kinds]int{}
-	err := history.InBatches(ctx, p.Each, func(rows []data.Row) error {
-		survey.Add(rows...)
-		for i := range rows {
-			r := &rows[i]
-			if p.Label(c.rows) == evidence.Abnormal {
-				c.abnormal++
-			} else {
-				own := normal[r.User]
-				if own == nil {
-					own = new([subject.Kinds]int)
-					normal[strings.Clone(r.User)] = own
-				}
-				own[subject.KindOf(r)]++
-			}
-			c.rows++
-		}
-		return ctx.Err()
-	})
+func takeSurvey(ctx context.Context, p *evidence.Period) (*survey, error) {
+	s := newSurvey()
+	err := history.InBatches(ctx, p.Each, func(rows []data.Row) error { return s.add(rows, p.Label) })
 	switch {
 	case err != nil:
-		return nil, nil, err
-	case c.rows == 0:
-		return nil, nil, errNoRows
-	case c.rows != p.Rows:
-		return nil, nil, errChanged
-	case c.abnormal == c.rows:
-		return nil, nil, errors.New("every row is labelled abnormal: --answers must list the abnormal rows only")
+		return nil, err
+	case s.rows == 0:
+		return nil, errNoRows
+	case s.rows != p.Rows:
+		return nil, errChanged
+	case s.abnormal == s.rows:
+		return nil, errors.New("every row is labelled abnormal: --answers must list the abnormal rows only")
 	case !learn.AllFinite(p.Surprise):
-		return nil, nil, errors.New("LAN's surprise is not a finite number: train the model again")
+		return nil, errors.New("LAN's surprise is not a finite number: train the model again")
 	}
-	c.count(normal)
-	return c, survey.Company(p.Settings.MailDomain, c.huge...), nil
-}
-
-// count finds the huge accounts, and adds up the normal rows of the others.
-func (c *census) count(normal map[string]*[subject.Kinds]int) {
-	rows := map[string]int{}
-	for name, kinds := range normal {
-		for _, n := range kinds {
-			rows[name] += n
-		}
-	}
-	c.huge = calibration.HugeAccounts(rows)
-	for name, kinds := range normal {
-		for kind, n := range kinds {
-			if !slices.Contains(c.huge, name) {
-				c.normal[kind] += n
-			}
-		}
-	}
+	return s, nil
 }
 
 // chances shares the sample among the kinds by the square root of their rows,
 // so that web traffic does not crowd out the rest.
-func (c *census) chances() (chances [subject.Kinds]float64) {
+func (c *survey) chances() (chances [subject.Kinds]float64) {
 	var rows [subject.Kinds]float64
 	var roots float64
 	for k, n := range c.normal {
@@ -133,10 +87,10 @@ type trainee struct {
 type sampler struct {
 	*evidence.Period
 	*sample
-	census *census
+	survey *survey
 	random *rand.Rand
 
-	users   map[string]*trainee
+	users   history.Roster[trainee]
 	unusual []Signal
 	chances [subject.Kinds]float64
 	rows    int
@@ -147,10 +101,10 @@ type sampler struct {
 
 var errChanged = errors.New("the logs changed while they were being read: train again")
 
-func drawSample(ctx context.Context, p *evidence.Period, c *census, company *Company, random *rand.Rand) (*sample, error) {
+func drawSample(ctx context.Context, p *evidence.Period, c *survey, company *Company, random *rand.Rand) (*sample, error) {
 	room := func(rows, limit int) []example { return make([]example, 0, min(rows, limit+limit/50)) }
 	s := &sampler{
-		Period: p, census: c, random: random, users: map[string]*trainee{}, chances: c.chances(),
+		Period: p, survey: c, random: random, chances: c.chances(),
 		sample: &sample{
 			normal: room(c.rows, maxNormal), abnormal: room(c.abnormal, maxAbnormal),
 			rehearsals: learn.NewRehearsals[example](classes, 1), harmless: learn.NewReservoir[example](1),
@@ -221,11 +175,10 @@ func (s *sampler) take(company *Company, rows []data.Row, owners []*trainee, see
 }
 
 func (s *sampler) trainee(name string) *trainee {
-	u := s.users[name]
-	if u == nil {
+	u, added := s.users.Get(name)
+	if added {
 		overfitted := s.Overfitted != nil && s.Overfitted(name)
-		u = &trainee{blind: s.Surprise != nil && !overfitted, huge: slices.Contains(s.census.huge, name)}
-		s.users[strings.Clone(name)] = u
+		u.blind, u.huge = s.Surprise != nil && !overfitted, slices.Contains(s.survey.huge, name)
 	}
 	return u
 }
@@ -243,7 +196,7 @@ func (s *sampler) add(u *trainee, o *Observation) (innocent bool) {
 	}
 	label := s.Label(s.rows)
 	if label == evidence.Abnormal {
-		keep(&s.abnormal, maxAbnormal/float64(s.census.abnormal))
+		keep(&s.abnormal, maxAbnormal/float64(s.survey.abnormal))
 		if !u.insider {
 			u.insider, s.insiders = true, s.insiders+1
 		}

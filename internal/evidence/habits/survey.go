@@ -7,39 +7,50 @@ import (
 	"sync"
 
 	"lan/data"
+	"lan/internal/evidence"
 	"lan/internal/evidence/history"
 	"lan/internal/evidence/subject"
 )
 
-// Survey works out a Company from the training period's rows.
-type Survey struct {
-	index   map[string]*User
-	users   []*User // by first appearance, so that sums do not depend on names
-	domains map[uint64]string
-	blank   Company
-	naming  sync.Mutex // guards domains
+// survey is the first pass over the training period. It works out a Company, and counts
+// the rows, so that the second pass can sample them evenly.
+type survey struct {
+	users          history.Roster[surveyed]
+	rows, abnormal int
+	naming         sync.Mutex
+	domains        map[uint64]string // under naming
+
+	// These are set by company.
+	normal [subject.Kinds]int // but for the huge accounts'
+	huge   []string
 }
 
-// NewSurvey starts an empty survey.
-func NewSurvey() *Survey {
-	return &Survey{index: map[string]*User{}, domains: map[uint64]string{}}
+type surveyed struct {
+	User
+	normal [subject.Kinds]int
+	rows   int // the sum of those
 }
 
-// Add takes the next rows.
-func (s *Survey) Add(rows ...data.Row) {
-	owners := make([]*User, len(rows))
+func newSurvey() *survey { return &survey{domains: map[uint64]string{}} }
+
+// add takes the next rows.
+func (s *survey) add(rows []data.Row, label func(row int) evidence.Label) error {
+	owners, blank := make([]*surveyed, len(rows)), new(Company)
 	for i := range rows {
-		if owners[i] = s.index[rows[i].User]; owners[i] == nil {
-			owners[i] = &User{}
-			s.index[strings.Clone(rows[i].User)] = owners[i]
-			s.users = append(s.users, owners[i])
+		u, _ := s.users.Get(rows[i].User)
+		if label(s.rows) == evidence.Abnormal {
+			s.abnormal++
+		} else {
+			u.normal[subject.KindOf(&rows[i])]++
+			u.rows++
 		}
+		owners[i], s.rows = u, s.rows+1
 	}
-	_ = history.ByUser(owners, func(u *User, own []int32) error { // which cannot fail
+	return history.ByUser(owners, func(u *surveyed, own []int32) error {
 		var scratch Observation
 		for i := range history.Ahead(own, rows, nil) {
-			u.Observe(&s.blank, &rows[i], &scratch)
-			u.count(&s.blank, &scratch)
+			u.Observe(blank, &rows[i], &scratch)
+			u.count(blank, &scratch)
 			if rows[i].From != "" {
 				s.noteDomain(u, subject.DomainOf(subject.BareAddress(rows[i].From)))
 			}
@@ -49,7 +60,7 @@ func (s *Survey) Add(rows ...data.Row) {
 }
 
 // noteDomain keeps the name of a domain that is its user's main one.
-func (s *Survey) noteDomain(u *User, domain string) {
+func (s *survey) noteDomain(u *surveyed, domain string) {
 	key := subject.FoldedKey(subject.SpaceDomain, domain)
 	if main, _ := u.mainSender(); main != key {
 		return
@@ -61,17 +72,16 @@ func (s *Survey) noteDomain(u *User, domain string) {
 	}
 }
 
-// Company ends the survey. Unless mailDomain is given, the company's domain is
+// company ends the survey. Unless mailDomain is given, the company's domain is
 // the one that most users send most of their mail from. The huge accounts have no part in the norms.
-func (s *Survey) Company(mailDomain string, huge ...string) *Company {
-	ordinary := slices.DeleteFunc(slices.Clone(s.users), func(u *User) bool {
-		return slices.ContainsFunc(huge, func(name string) bool { return s.index[name] == u })
-	})
+func (s *survey) company(mailDomain string) *Company {
+	ordinary, huge := s.users.Ordinary(func(u *surveyed) int { return u.rows })
+	s.huge = huge
 	c := &Company{
 		MailDomain: strings.ToLower(strings.NewReplacer("@", "", " ", "").Replace(mailDomain)),
 		Follows:    true,
 		comparison: withCrowd{},
-		Users:      len(s.users),
+		Users:      len(s.users.All),
 		Types:      map[uint64]Norm{},
 		Popularity: s.popularity(),
 	}
@@ -83,11 +93,14 @@ func (s *Survey) Company(mailDomain string, huge ...string) *Company {
 	for _, u := range ordinary {
 		days += slow.Days(u.Day + 1)
 		histories = append(histories, u.Day)
+		for kind, n := range u.normal {
+			s.normal[kind] += n
+		}
 	}
 	if slices.Sort(histories); len(histories) > 0 { // the upper quartile, as some work every weekend
 		c.History = min(max(histories[len(histories)*3/4]*3/4, 1), longestHistory)
 	}
-	for i, u := range s.users {
+	for i, u := range s.users.All {
 		if i == 0 || u.Date > c.Until {
 			c.Until = u.Date
 		}
@@ -112,10 +125,10 @@ func (s *Survey) Company(mailDomain string, huge ...string) *Company {
 	return c
 }
 
-func (s *Survey) mailDomain() string {
+func (s *survey) mailDomain() string {
 	votes := map[uint64]int{}
 	var best uint64
-	for _, u := range s.users {
+	for _, u := range s.users.All {
 		if key, mails := u.mainSender(); mails > 0 {
 			if votes[key]++; votes[key] > votes[best] {
 				best = key
@@ -125,9 +138,9 @@ func (s *Survey) mailDomain() string {
 	return s.domains[best]
 }
 
-func (s *Survey) popularity() map[uint64]int32 {
+func (s *survey) popularity() map[uint64]int32 {
 	users := map[uint64]int32{}
-	for _, u := range s.users {
+	for _, u := range s.users.All {
 		for _, t := range []*history.Latest[object]{&u.pcs, &u.places, &u.items} {
 			for i := range t.Entries {
 				users[t.Entries[i].Key]++

@@ -41,7 +41,7 @@ func firm() staff {
 			rows = append(rows, workday(d)...)
 		}
 	}
-	s := newStaff(survey(rows, ""))
+	s := newStaff(companyOf(rows, ""))
 	for _, r := range rows {
 		s.see(r)
 	}

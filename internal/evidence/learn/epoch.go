@@ -1,5 +1,12 @@
 package learn
 
+import (
+	"errors"
+	"fmt"
+
+	"lan/internal/study/metrics"
+)
+
 // Epoch is one epoch's mean losses, and its results on the held-out sessions.
 type Epoch struct {
 	Epoch        int      `json:"epoch"`
@@ -25,4 +32,25 @@ func (e Epoch) Better(earlier Epoch) bool {
 		return *e.HeldOutAUC > *earlier.HeldOutAUC
 	}
 	return e.HeldOutLoss <= earlier.HeldOutLoss
+}
+
+// Rank sets HeldOutAUC from the scores of held-out activities, if their labels allow.
+func (e *Epoch) Rank(scores []float32, abnormal []bool) error {
+	const leastLabels = 10 // with fewer, the AUC is too noisy to choose an epoch by
+	summary, err := metrics.Compute(scores, abnormal)
+	if summary.Abnormal >= leastLabels {
+		e.HeldOutAUC = &summary.AUC
+	}
+	if errors.Is(err, metrics.ErrOneClass) {
+		return nil
+	}
+	return err
+}
+
+// HeldOut puts the results on the held-out sessions in words.
+func (e Epoch) HeldOut() string {
+	if e.HeldOutAUC == nil {
+		return fmt.Sprintf("loss %.4f", e.HeldOutLoss)
+	}
+	return fmt.Sprintf("loss %.4f and AUC %.4f", e.HeldOutLoss, *e.HeldOutAUC)
 }

@@ -53,7 +53,7 @@ type stage struct {
 func (m *Model) rehearse(ctx context.Context, s *survey, seed uint64, threads int) (examples [][]Observation, err error) {
 	st, all := stage{Model: m}, 0
 	var hosts []*member
-	for _, member := range s.members {
+	for _, member := range s.members.All {
 		for d, rows := range member.history {
 			half := s.halfOf(rows[0].date())
 			st.days[half], all = append(st.days[half], userDay{member, d}), all+len(rows)

@@ -3,7 +3,6 @@ package likeness
 import (
 	"cmp"
 	"slices"
-	"strings"
 
 	"lan/data"
 	"lan/internal/evidence/history"
@@ -24,9 +23,8 @@ const (
 // apart, so that each can be judged by what was learned from the other.
 type survey struct {
 	rows, seen int
-	index      map[string]*member
-	members    []*member // by first appearance, so that sums do not depend on names
-	middle     int32     // the second half's first date
+	members    history.Roster[member]
+	middle     int32 // the second half's first date
 }
 
 type member struct {
@@ -51,7 +49,7 @@ type member struct {
 type tally struct{ rows, days float32 }
 
 func newSurvey(rows int) *survey {
-	return &survey{rows: rows, index: map[string]*member{}, middle: 1<<31 - 1}
+	return &survey{rows: rows, middle: 1<<31 - 1}
 }
 
 // add takes the next rows, but for those that skip names.
@@ -90,14 +88,12 @@ func (s *survey) halfOf(date int32) int {
 	return 0
 }
 
-func (s *survey) bagsEach() int { return min(max(maxBags/2/max(len(s.members), 1), 4), 128) }
+func (s *survey) bagsEach() int { return min(max(maxBags/2/max(len(s.members.All), 1), 4), 128) }
 
 func (s *survey) member(name string) *member {
-	m := s.index[name]
-	if m == nil {
-		n := len(s.members)
-		m = &member{person: personOf(name), sampled: n*historyRows%max(s.rows, 1) < historyRows}
-		s.index[strings.Clone(name)], s.members = m, append(s.members, m)
+	m, added := s.members.Get(name)
+	if added {
+		m.person, m.sampled = personOf(name), (len(s.members.All)-1)*historyRows%max(s.rows, 1) < historyRows
 	}
 	return m
 }
@@ -152,7 +148,7 @@ func (m *member) closeDay(bags int) {
 }
 
 func (s *survey) finish() {
-	for _, m := range s.members {
+	for _, m := range s.members.All {
 		m.closeDay(s.bagsEach())
 	}
 }
@@ -168,7 +164,7 @@ func (s *survey) company(halves ...int) (*company, []diary) {
 	c := new(company)
 	var diaries []diary
 	own := map[token]tally{}
-	for _, m := range s.members {
+	for _, m := range s.members.All {
 		d := diary{person: m.person}
 		clear(own)
 		for _, half := range halves {

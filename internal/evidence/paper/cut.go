@@ -5,6 +5,7 @@ import (
 
 	"lan/data"
 	"lan/internal/evidence"
+	"lan/internal/evidence/history"
 	"lan/internal/settings"
 )
 
@@ -16,7 +17,7 @@ type Cut struct {
 	Activity []int32
 
 	heldOutFrom int64
-	users       map[string]*user
+	users       history.Roster[user]
 	labelled    []bool // for each session of Train, whether LAN sees its labels
 }
 
@@ -42,17 +43,15 @@ func CutPeriod(ctx context.Context, period *evidence.Period) (*Cut, error) {
 		p.file(session, open[session], places)
 		delete(open, session)
 	}
-	var users []*user
 	var ended []*data.Session // closed only after the row that ends them is noted
 	end := func(session *data.Session) { ended = append(ended, session) }
-	p.users, p.Activity = map[string]*user{}, make([]int32, 0, period.Rows)
+	p.Activity = make([]int32, 0, period.Rows)
 	err := period.Each(ctx, func(rows []data.Row) error {
 		for i := range rows {
 			r := &rows[i]
-			u := p.users[r.User]
-			if u == nil {
-				u = &user{seenByLAN: seenByLAN(period.Settings, period.Labelled, len(users))}
-				p.users[r.User], users = u, append(users, u)
+			u, added := p.users.Get(r.User)
+			if added {
+				u.seenByLAN = seenByLAN(period.Settings, period.Labelled, len(p.users.All)-1)
 			}
 			code, _ := p.Vocabulary.Code(r)
 			session, at, folded := u.sessions.Add(r, code, period.Settings.Sessions, end)
@@ -73,7 +72,7 @@ func CutPeriod(ctx context.Context, period *evidence.Period) (*Cut, error) {
 		}
 		return nil
 	})
-	for _, u := range users {
+	for _, u := range p.users.All {
 		u.sessions.Close(closed)
 	}
 	for row, serial := range p.Activity {

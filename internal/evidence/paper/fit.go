@@ -23,8 +23,11 @@ func Fit(ctx context.Context, rt *torch.Runtime, p *evidence.Period) (*Model, er
 	if err != nil || !p.Settings.Habit || !p.Settings.ReadsSurprise() {
 		return m, err
 	}
-	users := cut.users
-	p.Overfitted = func(name string) bool { return users[name] != nil && users[name].seenByLAN }
+	users := cut.users // and not the whole cut, which is large
+	p.Overfitted = func(name string) bool {
+		u, _ := users.Get(name)
+		return u.seenByLAN
+	}
 	if p.Surprise, err = cut.rowSurprises(ctx, rt, m, p.Options); err != nil {
 		m.Close()
 		return nil, err
@@ -46,7 +49,7 @@ func (p *Cut) rowSurprises(ctx context.Context, rt *torch.Runtime, m *Model, o e
 	if err != nil {
 		return nil, err
 	}
-	heldOut, err := predictor.Surprises(ctx, &p.HeldOut, func(int) bool { return true }, meter.Add)
+	heldOut, err := predictor.Surprises(ctx, &p.HeldOut, nil, meter.Add)
 	if err != nil {
 		return nil, err
 	}

@@ -146,3 +146,13 @@ func (n *Network) Neighbours(c data.Context) ([]Neighbour, error) {
 	}
 	return neighbours, err
 }
+
+// Compare gives an activity's surprise, and its neighbours.
+func (p *Predictor) Compare(c data.Context) (surprise float32, neighbours []Neighbour, err error) {
+	predictions, err := p.Predict([]data.Context{c})
+	if err != nil {
+		return 0, nil, err
+	}
+	neighbours, err = p.Neighbours(c)
+	return predictions[0].Surprise, neighbours, err
+}

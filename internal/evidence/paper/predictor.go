@@ -4,8 +4,10 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"maps"
 	"math"
 	"slices"
+	"time"
 
 	"github.com/viterin/vek/vek32"
 
@@ -29,7 +31,13 @@ const generation = 1 << 19
 type Predictor struct {
 	*Network
 	recent, older map[uint64]Prediction
-	memories      map[*data.Session]*model.Memory
+	warm          map[*data.Session]*warmSession
+}
+
+// warmSession is the recurrent state of an open logon session. It is a cache: one that is dropped is rebuilt from its codes.
+type warmSession struct {
+	model.Memory
+	used time.Time
 }
 
 // Predictor puts the model on the runtime's device. The model must outlive the predictor.
@@ -48,7 +56,7 @@ func (m *Model) Predictor(rt *torch.Runtime) (*Predictor, error) {
 
 // Predictor predicts with the network as it is now.
 func (n *Network) Predictor() *Predictor {
-	return &Predictor{Network: n, recent: map[uint64]Prediction{}, memories: map[*data.Session]*model.Memory{}}
+	return &Predictor{Network: n, recent: map[uint64]Prediction{}, warm: map[*data.Session]*warmSession{}}
 }
 
 // Predict returns a prediction for each context. The more it is given at once,
@@ -68,15 +76,13 @@ func (p *Predictor) Advance(sessions []*data.Session, contexts []data.Context) (
 	if p.PostHoc() {
 		return nil, errors.New("a post-hoc model reads whole logon sessions, so it cannot score them as they happen")
 	}
+	memories, now := make([]*model.Memory, len(sessions)), time.Now()
+	for i, session := range sessions {
+		w := cmp.Or(p.warm[session], new(warmSession))
+		p.warm[session], memories[i], w.used = w, &w.Memory, now
+	}
 	if !p.recurrent || len(contexts) == 0 {
 		return p.Predict(contexts)
-	}
-	memories := make([]*model.Memory, len(sessions))
-	for i, session := range sessions {
-		if p.memories[session] == nil {
-			p.memories[session] = new(model.Memory)
-		}
-		memories[i] = p.memories[session]
 	}
 	if err := p.advance(memories, contexts); err != nil {
 		return nil, err
@@ -110,17 +116,36 @@ func (p *Predictor) advance(memories []*model.Memory, contexts []data.Context) e
 }
 
 // Release forgets a session's state.
-func (p *Predictor) Release(session *data.Session) { delete(p.memories, session) }
+func (p *Predictor) Release(session *data.Session) { delete(p.warm, session) }
+
+// Cool closes no session. Only its own user's events do that: another user's clock
+// says nothing about this one's, whose events may be held up in a slower partition.
+func (p *Predictor) Cool(idleSince time.Time) (warm int) {
+	maps.DeleteFunc(p.warm, func(_ *data.Session, w *warmSession) bool { return !w.used.After(idleSince) })
+	return len(p.warm)
+}
+
+// Time is Surprises of all sessions on a new predictor, which remembers nothing. It also gives the time that that took.
+func (m *Model) Time(ctx context.Context, rt *torch.Runtime, sessions *data.Sequences) ([]float32, time.Duration, error) {
+	started := time.Now()
+	p, err := m.Predictor(rt)
+	if err != nil {
+		return nil, 0, err
+	}
+	defer p.Close()
+	surprises, err := p.Surprises(ctx, sessions, nil, func(int) {})
+	return surprises, time.Since(started), err
+}
 
 // Surprises gives the surprise of every activity of some sessions, end to end;
-// that of a session that `wanted` refuses is left at zero.
+// that of a session that `wanted`, if given, refuses is left at zero.
 func (p *Predictor) Surprises(ctx context.Context, sessions *data.Sequences, wanted func(session int) bool, done func(activities int)) ([]float32, error) {
 	surprises := make([]float32, len(sessions.Codes))
 	var contexts []data.Context
 	var places []int
 	reported := 0
 	for i, end := range sessions.Ends {
-		if codes, _ := sessions.Session(i); wanted(i) {
+		if codes, _ := sessions.Session(i); wanted == nil || wanted(i) {
 			for at := range codes {
 				contexts, places = append(contexts, data.Context{Codes: codes, At: at}), append(places, int(end)-len(codes)+at)
 			}

@@ -129,7 +129,7 @@ func (f *fitting) epoch(ctx context.Context) error {
 		f.BestEpoch, f.best = result.Epoch, now.weights
 	}
 	f.Say("epoch %d: loss %.4f, held-out %s, %.1f s (%.0f activities a second)",
-		result.Epoch, result.Loss, heldOutText(result), result.Seconds, float64(len(f.dataset.Train.Codes))/result.Seconds)
+		result.Epoch, result.Loss, result.HeldOut(), result.Seconds, float64(len(f.dataset.Train.Codes))/result.Seconds)
 	if f.OnEpoch != nil {
 		if err := f.OnEpoch(f.History); err != nil {
 			return err

@@ -2,19 +2,13 @@ package paper
 
 import (
 	"context"
-	"fmt"
 	"slices"
 
 	"lan/internal/evidence/learn"
-	"lan/internal/study/metrics"
 )
 
-const (
-	// With fewer abnormal activities held out, their AUC is too noisy to choose an epoch by.
-	leastLabels = 10
-	// Beyond this many, a sample of the normal held-out sessions is as telling as all.
-	mostValidated = 200_000
-)
+// Beyond this many, a sample of the normal held-out sessions is as telling as all.
+const mostValidated = 200_000
 
 // validate scores the held-out sessions with the refreshed pool.
 func (f *fitting) validate(ctx context.Context, result *learn.Epoch) error {
@@ -52,17 +46,5 @@ func (f *fitting) validate(ctx context.Context, result *learn.Epoch) error {
 	if result.HeldOutLoss = sum / float64(max(normal, 1)); !learn.Finite(float32(sum)) {
 		return f.diverged(errNotFinite)
 	}
-	if normal == 0 || len(scores)-normal < leastLabels {
-		return nil
-	}
-	summary, err := metrics.Compute(scores, abnormal)
-	result.HeldOutAUC = &summary.AUC
-	return err
-}
-
-func heldOutText(e learn.Epoch) string {
-	if e.HeldOutAUC == nil {
-		return fmt.Sprintf("loss %.4f", e.HeldOutLoss)
-	}
-	return fmt.Sprintf("loss %.4f and AUC %.4f", e.HeldOutLoss, *e.HeldOutAUC)
+	return result.Rank(scores, abnormal)
 }

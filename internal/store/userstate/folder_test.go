@@ -36,7 +36,7 @@ func (c counter) Recount(_ *crowd.Crowd, u *User, e *Entry) error {
 	return nil
 }
 
-var engine = counter{habits.NewSurvey().Company("corp.example")}
+var engine = counter{&habits.Company{MailDomain: "corp.example"}}
 
 func open(t *testing.T, dir string) *Folder {
 	f, err := Open(dir, engine, func(string) {})

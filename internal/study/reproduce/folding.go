@@ -85,8 +85,9 @@ func readCompany(ctx context.Context, in Input, s settings.Settings) (*company, 
 	var labels []bool
 	err := in.Each(ctx, func(rows []data.Row) error {
 		for i := range rows {
-			// Every row is asked about, so that no answer looks unmatched.
-			if r, abnormal := &rows[i], in.Abnormal(&rows[i]); in.Until == 0 || r.Time < in.Until {
+			r := &rows[i]
+			_, abnormal := in.Answers.Match(r.Source, r.ID) // every row is asked about, so that no answer looks unmatched
+			if in.Until == 0 || r.Time < in.Until {
 				labels, users[r.User] = append(labels, abnormal), users[r.User] || abnormal
 				c.rows.add(abnormal)
 				if r.Time < in.Split {

@@ -3,6 +3,8 @@ package reproduce
 import (
 	"context"
 	"math"
+	"os"
+	"path/filepath"
 	"slices"
 	"testing"
 
@@ -40,12 +42,20 @@ func workdays(days int64) (d diary) {
 	return d
 }
 
-func (d diary) input(splitDay int64) Input {
-	return Input{
-		Each:     func(_ context.Context, use func([]data.Row) error) error { return use(d) },
-		Abnormal: func(r *data.Row) bool { return r.ID == "bad" },
-		Split:    splitDay * 24 * hour,
+func (d diary) input(t *testing.T, splitDay int64) Input {
+	list := filepath.Join(t.TempDir(), "labels.csv")
+	require.NoError(t, os.WriteFile(list, []byte("source,id\nhttp,bad\n"), 0o600))
+	answers, err := data.ReadAnswers(list, data.AnswerOptions{})
+	require.NoError(t, err)
+	return Input{Each: func(_ context.Context, use func([]data.Row) error) error { return use(d) }, Answers: answers, Split: splitDay * 24 * hour}
+}
+
+// relabelled has as abnormal the rows of that second of their hour, and no others.
+func (d diary) relabelled(second int64) diary {
+	for i := range d {
+		d[i].ID = map[bool]string{true: "bad"}[d[i].Time%hour == second]
 	}
+	return d
 }
 
 func read(t *testing.T, in Input) (blind, leaky *dataset) {
@@ -64,7 +74,7 @@ func describe(d *dataset, s *data.Sequences, session int) (lines []string) {
 }
 
 func TestOnlyThePapersFoldingSparesAbnormalRepeats(t *testing.T) {
-	blind, leaky := read(t, workdays(12).input(10))
+	blind, leaky := read(t, workdays(12).input(t, 10))
 	start, end := []string{"logon Logon at 09:00"}, []string{"email Send at 09:00", "http WWW Visit at 10:00", "logon Logoff at 11:00"}
 	assert.Equal(t, slices.Concat(start, []string{"http WWW Visit at 09:00!"}, end), describe(blind, &blind.test, 0))
 	assert.Equal(t, slices.Concat(start, []string{"http WWW Visit at 09:00", "http WWW Visit at 09:00!"}, end), describe(leaky, &leaky.test, 0))
@@ -73,16 +83,14 @@ func TestOnlyThePapersFoldingSparesAbnormalRepeats(t *testing.T) {
 }
 
 func TestTheDigestsByWhichTheFirstReleaseStoredItsRunsAreUnchanged(t *testing.T) {
-	blind, leaky := read(t, workdays(12).input(10))
+	blind, leaky := read(t, workdays(12).input(t, 10))
 	assert.Equal(t, "039052b04088d78762ff42af46ebf5d6565ba1ee2d3691594e43d95e45a4b1f1", blind.digest)
 	assert.Equal(t, "155cbb8234cb3a0910867b6cc82f7a8d4e9be84a535804c1d2ef031dae29c078", leaky.digest)
 }
 
 func TestBlindCodesDoNotDependOnLabels(t *testing.T) {
-	in := workdays(12).input(10)
-	blind, leaky := read(t, in)
-	in.Abnormal = func(r *data.Row) bool { return r.Time%hour == 2 }
-	otherBlind, otherLeaky := read(t, in)
+	blind, leaky := read(t, workdays(12).input(t, 10))
+	otherBlind, otherLeaky := read(t, workdays(12).relabelled(2).input(t, 10))
 	assert.Equal(t, blind.test.Codes, otherBlind.test.Codes)
 	assert.NotEqual(t, leaky.test.Codes, otherLeaky.test.Codes)
 	assert.NotEqual(t, blind.digest, otherBlind.digest)
@@ -91,7 +99,7 @@ func TestBlindCodesDoNotDependOnLabels(t *testing.T) {
 func TestNothingOfTheTestPeriodReachesTraining(t *testing.T) {
 	rows := workdays(13)
 	rows.add(13*24*hour, "print", "Page", "")
-	in := rows.input(10)
+	in := rows.input(t, 10)
 	in.Split += 9*hour + 2 // within a session, and within a run of web rows
 	blind, _ := read(t, in)
 	assert.Equal(t, []string{"logon Logon at 09:00", "http WWW Visit at 09:00"}, describe(blind, &blind.heldOut, blind.heldOut.Len()-1))
@@ -100,8 +108,8 @@ func TestNothingOfTheTestPeriodReachesTraining(t *testing.T) {
 }
 
 func TestUntilHidesLaterRowsAltogether(t *testing.T) {
-	short, _ := read(t, workdays(12).input(10))
-	in := workdays(20).input(10)
+	short, _ := read(t, workdays(12).input(t, 10))
+	in := workdays(20).input(t, 10)
 	in.Until = 12 * 24 * hour
 	cut, _ := read(t, in)
 	assert.Equal(t, short.digest, cut.digest)
@@ -110,17 +118,16 @@ func TestUntilHidesLaterRowsAltogether(t *testing.T) {
 func TestSparedRepeatsNeverMakeAContextTooLong(t *testing.T) {
 	s := settings.Default()
 	s.Sessions.MaxContext = 5
-	c, err := readCompany(t.Context(), workdays(12).input(10), s)
+	c, err := readCompany(t.Context(), workdays(12).input(t, 10), s)
 	require.NoError(t, err)
 	assert.Equal(t, []int32{5, 6, 10}, c.datasets[leakyFolding].test.Ends)
 }
 
 func TestPeriodsThatCannotBeMeasuredAreRefused(t *testing.T) {
-	unlabelled := workdays(12).input(10)
-	unlabelled.Abnormal = func(*data.Row) bool { return false }
+	unlabelled := workdays(12).relabelled(-1).input(t, 10)
 	for message, in := range map[string]Input{
-		"nothing to test on": workdays(12).input(12), "give a later --split": workdays(12).input(0),
-		"0 abnormal activities": workdays(12).input(11), "match none": unlabelled,
+		"nothing to test on": workdays(12).input(t, 12), "give a later --split": workdays(12).input(t, 0),
+		"0 abnormal activities": workdays(12).input(t, 11), "match none": unlabelled,
 	} {
 		_, err := readCompany(t.Context(), in, settings.Default())
 		assert.ErrorContains(t, err, message)
@@ -128,7 +135,7 @@ func TestPeriodsThatCannotBeMeasuredAreRefused(t *testing.T) {
 }
 
 func TestALookupTableReadsTheLeakAndNoTestLabel(t *testing.T) {
-	_, leaky := read(t, workdays(12).input(10))
+	_, leaky := read(t, workdays(12).input(t, 10))
 	scores := lookups[repeatLookup](leaky)
 	const average = 5.0 / 50
 	assert.InDelta(t, (0+average)/(10+1), scores[1], 1e-6)
@@ -138,7 +145,7 @@ func TestALookupTableReadsTheLeakAndNoTestLabel(t *testing.T) {
 }
 
 func TestTheHybridTableSpreadsAnAbnormalActivityOverTheOtherCodes(t *testing.T) {
-	_, leaky := read(t, workdays(12).input(10))
+	_, leaky := read(t, workdays(12).input(t, 10))
 	// A web activity of 9:00 is followed by 5 abnormal repeats, which count 9 times each, by 5 mails and by 5 visits at 10:00.
 	const codes, total = 5 * 24.0, 10 + 9*5 + 1
 	scores := lookups[hybridLookup](leaky)

@@ -82,7 +82,7 @@ func (t *trainer) fitLAN(ctx context.Context, j job, sample []data.Context, log 
 
 	meter := progress.Start(log, "testing", len(d.test.Codes), "activities")
 	defer meter.Close()
-	scores, err := predictor.Surprises(ctx, &d.test, func(int) bool { return true }, meter.Add)
+	scores, err := predictor.Surprises(ctx, &d.test, nil, meter.Add)
 	if err != nil {
 		return outcome{}, err
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/gofrs/flock"
 
 	"lan/data"
+	"lan/internal/evidence/history"
 	"lan/internal/settings"
 	"lan/internal/study/metrics"
 	"lan/torch"
@@ -23,14 +24,8 @@ import (
 
 // Input is the labelled logs and their periods.
 type Input struct {
-	Each     func(context.Context, func([]data.Row) error) error // every row, in order of time
-	Abnormal func(*data.Row) bool
-	Answers  *data.Answers // the same labels, as the default detector trains on them
-
-	// Release, if set, is called once the rows are read. It fails if the answers
-	// do not fit them, or else names their CERT release, like "5.2". The
-	// published figures shown are r4.2's for any other.
-	Release func() (string, error)
+	Each    history.Rows
+	Answers *data.Answers
 
 	Split int64 // the test period starts here
 	Until int64 // and ends here, unless this is 0
@@ -81,12 +76,13 @@ func run(ctx context.Context, learn learner, in Input, o Options) (err error) {
 	if s.company, err = readCompany(ctx, in, o.Settings); err != nil {
 		return err
 	}
-	if in.Release != nil {
-		if release, err := in.Release(); err != nil {
-			return err
-		} else if release == "5.2" {
-			s.release = "r5.2"
-		}
+	summary := in.Answers.Summary()
+	s.logf("%s", summary)
+	if err := summary.Err(); err != nil {
+		return err
+	}
+	if summary.Release == "5.2" { // the published figures shown are r4.2's for any other
+		s.release = "r5.2"
 	}
 	activities := count(s.company.datasets[blindFolding].periods()...)
 	s.logf("%d rows, %d of them abnormal, fold into %d activities",

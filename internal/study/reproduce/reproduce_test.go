@@ -23,6 +23,7 @@ import (
 // A bench stands in for training, which cmd/lan's test does for real. Its
 // models are perfect with an odd seed, and guess with an even one.
 type bench struct {
+	input Input
 	Options
 	mu     sync.Mutex
 	runs   []settings.Settings
@@ -30,7 +31,7 @@ type bench struct {
 }
 
 func newBench(t *testing.T, parts ...string) *bench {
-	return &bench{Options: Options{Out: t.TempDir(), Parts: parts, Settings: settings.Default()}}
+	return &bench{input: workdays(12).input(t, 10), Options: Options{Out: t.TempDir(), Parts: parts, Settings: settings.Default()}}
 }
 
 func (b *bench) learn(_ context.Context, j job, sample []data.Context, _ io.Writer) (o outcome, err error) {
@@ -62,7 +63,7 @@ func (b *bench) learn(_ context.Context, j job, sample []data.Context, _ io.Writ
 }
 
 func (b *bench) run(ctx context.Context) error {
-	return run(ctx, b.learn, workdays(12).input(10), b.Options)
+	return run(ctx, b.learn, b.input, b.Options)
 }
 
 func (b *bench) file(t *testing.T, name string) string {

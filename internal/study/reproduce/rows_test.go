@@ -2,8 +2,6 @@ package reproduce
 
 import (
 	"io"
-	"os"
-	"path/filepath"
 	"strings"
 	"testing"
 
@@ -40,7 +38,7 @@ func lastDay() diary {
 }
 
 func TestAnActivityScoresItsHighestRowAndLabelsHideNoFalseAlarm(t *testing.T) {
-	c, rowScores := readAll(t, lastDay().input(10)), []float32{-1, 2, 3, 4, 5, -6, 7, 8}
+	c, rowScores := readAll(t, lastDay().input(t, 10)), []float32{-1, 2, 3, 4, 5, -6, 7, 8}
 	assert.Equal(t, []float32{3, 7, 8, 4, 5}, c.byActivity(c.datasets[blindFolding], rowScores))
 	assert.Equal(t, []float32{3, 2, -6, 8, 4, 5}, c.byActivity(c.datasets[leakyFolding], rowScores))
 }
@@ -51,14 +49,14 @@ func TestEachTestActivityKnowsItsFirstRow(t *testing.T) {
 	for _, row := range []int{0, 1, 5, 7, 3, 4} {
 		want = append(want, baseline.NewEntry(&rows[len(rows)-8+row]))
 	}
-	assert.Equal(t, want, readAll(t, rows.input(10)).datasets[leakyFolding].entries)
+	assert.Equal(t, want, readAll(t, rows.input(t, 10)).datasets[leakyFolding].entries)
 }
 
 func TestAnotherSiteRepeatsOnlyTheModelsThatMayReadIt(t *testing.T) {
 	key := func(f family, site string) string {
 		rows, s := lastDay(), settings.Default()
 		rows[1].Object = site
-		return job{family: f, settings: &s, data: readAll(t, rows.input(10)).datasets[blindFolding]}.key()
+		return job{family: f, settings: &s, data: readAll(t, rows.input(t, 10)).datasets[blindFolding]}.key()
 	}
 	assert.Equal(t, key(lanFamily, "a"), key(lanFamily, "b"))
 	assert.NotEqual(t, key(baselineFamily, "a"), key(baselineFamily, "b"))
@@ -68,13 +66,13 @@ func TestAnotherSiteRepeatsOnlyTheModelsThatMayReadIt(t *testing.T) {
 func TestSlicesRankAgainstTheirOwnNormalActivities(t *testing.T) {
 	rows := lastDay()
 	rows.add(11*24*hour, "logon", "Logon", "") // a clean session of the insider's
-	c := readAll(t, rows.input(10))
+	c := readAll(t, rows.input(t, 10))
 	// The abnormal session's two abnormal activities and logoff; the other user's two; the clean logon.
 	aucs, err := c.measureSlices(c.datasets[blindFolding], []float32{5, 3, 9, 1, 4, 6})
 	require.NoError(t, err)
 	assert.Equal(t, map[string]float64{"clean_sessions": 3.0 / 6, "ordinary_users": 3.0 / 4, "not_first": 0}, aucs)
 
-	c = readAll(t, workdays(12).input(10))
+	c = readAll(t, workdays(12).input(t, 10))
 	aucs, err = c.measureSlices(c.datasets[blindFolding], make([]float32, 9))
 	require.NoError(t, err)
 	assert.NotContains(t, aucs, "ordinary_users")
@@ -84,12 +82,8 @@ func TestTheDefaultDetectorTrainsOnceForBothFoldingsWithLabelsOnlyIfNamedSo(t *t
 	rt, err := torch.Open("cpu", 1)
 	require.NoError(t, err)
 	defer rt.Close()
-	in := workdays(40).input(30)
+	in := workdays(40).input(t, 30)
 	in.Until = 32 * 24 * hour
-	list := filepath.Join(t.TempDir(), "labels.csv")
-	require.NoError(t, os.WriteFile(list, []byte("source,id\nhttp,bad\n"), 0o600))
-	in.Answers, err = data.ReadAnswers(list, data.AnswerOptions{})
-	require.NoError(t, err)
 	s := settings.Default()
 	learn, j := (&trainer{rt: rt, input: in}).learn, job{model: unlabelledDetector, family: detectorFamily, settings: &s}
 	first, err := learn(t.Context(), j, nil, io.Discard)

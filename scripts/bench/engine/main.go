@@ -56,7 +56,7 @@ func main() {
 func run(ctx context.Context, o options) error {
 	s := settings.Default()
 	s.Habit, s.Epochs, s.Precision = false, 1, o.precision
-	w, err := readWorkload(ctx, o, s.Sessions)
+	w, err := readWorkload(ctx, o, s)
 	if err != nil {
 		return err
 	}
@@ -66,15 +66,13 @@ func run(ctx context.Context, o options) error {
 	}
 	defer rt.Close()
 
-	d := paper.Dataset{Vocabulary: w.vocabulary, Train: w.train}
-	d.HeldOut.Append(w.test.Session(0)) // validation is timed for nobody, and one epoch chooses nothing
-	m, err := paper.Train(ctx, rt, d, s, evidence.Options{Log: os.Stderr})
+	m, err := paper.Train(ctx, rt, w.Dataset, s, evidence.Options{Log: os.Stderr})
 	if err != nil {
 		return err
 	}
 	defer m.Close()
 
-	surprises, scoring, err := score(ctx, rt, m, &w.test)
+	surprises, scoring, err := m.Time(ctx, rt, &w.test)
 	if err != nil {
 		return err
 	}
@@ -91,14 +89,14 @@ func run(ctx context.Context, o options) error {
 	epoch := m.History[0]
 	return export(o.out, m, &w.test, map[string]any{
 		"settings": s, "threads": rt.Threads(), "libtorch": torch.Version(), "kernels": torch.Kernels()[0], "has_bf16": rt.HasBFloat16(),
-		"rows": w.rows, "until": data.FormatTime(w.until), "codes": w.vocabulary.Size(), "r": m.Training.Replicate,
+		"rows": w.rows, "until": data.FormatTime(w.until), "codes": w.Vocabulary.Size(), "r": m.Training.Replicate,
 		"train_contexts": m.Training.Contexts, "test_contexts": tested.Len(),
 		"refresh": epoch.RefreshSeconds, "retrieval": epoch.RetrievalSeconds, "epoch": epoch.Seconds,
-		"scoring": scoring, "peak_kib": usage.Maxrss,
+		"scoring": scoring.Seconds(), "peak_kib": usage.Maxrss,
 	}, map[string]any{
-		"train.codes": w.train.Codes, "train.ends": w.train.Ends, "train.abnormal": w.train.Abnormal,
+		"train.codes": w.Train.Codes, "train.ends": w.Train.Ends, "train.abnormal": w.Train.Abnormal,
 		"test.codes": w.test.Codes, "test.ends": w.test.Ends, "test.abnormal": w.test.Abnormal, "test.surprises": surprises,
-		"pool.places": places(&w.train, m.Pool.Contexts), "pool.vectors": m.Pool.Index.Vectors(),
+		"pool.places": places(&w.Train, m.Pool.Contexts), "pool.vectors": m.Pool.Index.Vectors(),
 		"recall.queries": queries, "recall.found": found,
 	})
 }

@@ -8,16 +8,11 @@ import (
 
 	"lan/data"
 	"lan/internal/evidence/learn"
-	"lan/internal/study/metrics"
 	"lan/internal/text/progress"
 	"lan/torch"
 )
 
-// These are as in LAN's training.
-const (
-	maxGradientNorm = 5
-	leastLabels     = 10 // held out, to choose an epoch by AUC rather than by loss
-)
+const maxGradientNorm = 5 // as in LAN's training
 
 type fitting struct {
 	*weights
@@ -139,13 +134,7 @@ func (f *fitting) validate(ctx context.Context, e *learn.Epoch) error {
 		return err
 	}
 	e.HeldOutLoss = loss
-	text := fmt.Sprintf("epoch %d: loss %.4f, held-out loss %.4f", e.Epoch, e.Loss, loss)
-	if summary, err := metrics.Compute(scores, f.HeldOut.Abnormal); err != nil && !errors.Is(err, metrics.ErrOneClass) {
-		return err
-	} else if summary.Abnormal >= leastLabels {
-		e.HeldOutAUC = &summary.AUC
-		text += fmt.Sprintf(" and AUC %.4f", summary.AUC)
-	}
-	_, _ = fmt.Fprintln(f.Log, text) // progress is not worth failing for
-	return nil
+	err = e.Rank(scores, f.HeldOut.Abnormal)
+	_, _ = fmt.Fprintf(f.Log, "epoch %d: loss %.4f, held-out %s\n", e.Epoch, e.Loss, e.HeldOut()) // progress is not worth failing for
+	return err
 }

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"slices"
@@ -62,8 +61,5 @@ func (b *batch) writeCases(earlier []byte) error {
 			earlier = append(earlier, line...)
 		}
 	}
-	return safefile.WriteFile(b.Cases, func(w io.Writer) error {
-		_, err := w.Write(earlier)
-		return err
-	})
+	return safefile.WriteFile(b.Cases, safefile.Content(earlier))
 }

@@ -3,6 +3,7 @@ package model
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"lan/torch"
 )
@@ -10,9 +11,9 @@ import (
 // Head turns a row's habit signals and LAN's surprise into the log-odds that
 // the row is abnormal. It is not in the paper. Its two parts add, so a row
 // whose surprise is given as zeros teaches the habit part alone.
-type Head struct {
-	hidden, hiddenBias, output, outputBias, surprise torch.Tensor
-}
+type Head struct{ weights [len(headNames)]torch.Tensor }
+
+var headNames = [...]string{"hidden.weight", "hidden.bias", "output.weight", "output.bias", "surprise.weight"}
 
 // HeadWeights draws a head's first weights. Their names and shapes are those
 // that NewHead needs.
@@ -36,30 +37,19 @@ func HeadWeights(signals, surprises, width int, random *rand.Rand) map[string]to
 // NewHead puts weights on the device, in the given scope. Call it inside Run.
 func NewHead(s *torch.Scope, weights map[string]torch.Array) *Head {
 	h := &Head{}
-	for i, weight := range h.weights() {
-		*weight = s.Parameter(weights[headNames[i]])
+	for i, name := range headNames {
+		h.weights[i] = s.Parameter(weights[name])
 	}
 	return h
 }
 
-var headNames = [...]string{"hidden.weight", "hidden.bias", "output.weight", "output.bias", "surprise.weight"}
-
-func (h *Head) weights() [len(headNames)]*torch.Tensor {
-	return [...]*torch.Tensor{&h.hidden, &h.hiddenBias, &h.output, &h.outputBias, &h.surprise}
-}
-
 // Parameters lists the weights, for an optimiser.
-func (h *Head) Parameters() (parameters []torch.Tensor) {
-	for _, weight := range h.weights() {
-		parameters = append(parameters, *weight)
-	}
-	return parameters
-}
+func (h *Head) Parameters() []torch.Tensor { return slices.Clone(h.weights[:]) }
 
 // Weights copies the weights to the host.
 func (h *Head) Weights() map[string]torch.Array {
 	arrays := map[string]torch.Array{}
-	for i, weight := range h.weights() {
+	for i, weight := range h.weights {
 		arrays[headNames[i]] = weight.Array()
 	}
 	return arrays
@@ -67,8 +57,8 @@ func (h *Head) Weights() map[string]torch.Array {
 
 // Logits scores rows. On the CPU, a row's logit does not depend on the others.
 func (h *Head) Logits(signals, surprise torch.Tensor) torch.Tensor { // [N, signals], [N, surprises] → [N, 1]
-	habits := signals.Linear(h.hidden, h.hiddenBias).Relu().Linear(h.output, h.outputBias)
-	return habits.Add(surprise.Linear(h.surprise, torch.Tensor{}))
+	hidden, output, slopes := linear{h.weights[0], h.weights[1]}, linear{h.weights[2], h.weights[3]}, linear{weight: h.weights[4]}
+	return output.of(hidden.of(signals).Relu()).Add(slopes.of(surprise))
 }
 
 // Loss is the weighted sum of the rows' binary cross-entropies. A sign is +1

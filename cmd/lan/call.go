@@ -158,3 +158,10 @@ func flagNames(flags []cli.Flag) (names []string) {
 	}
 	return names
 }
+
+// textFlags makes the flags of one category that take a text.
+func textFlags(category string) func(name, value, usage string) cli.Flag {
+	return func(name, value, usage string) cli.Flag {
+		return &cli.StringFlag{Category: category, Name: name, Value: value, Usage: usage}
+	}
+}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -43,12 +44,12 @@ func runDoctor(c *call) error {
 		_, err := fmt.Fprintf(c.App.Writer, "%-10s"+format+"\n", append([]any{label}, args...)...)
 		failures = append(failures, err)
 	}
-	linked, gpus, cudaErr := torch.CUDA()
+	devices := device.All()
 	say("lan", "%s, %s %s/%s, built against %s", version, runtime.Version(), runtime.GOOS, runtime.GOARCH, native)
 	say("libtorch", "%s, with %s fused kernels", torch.Version(), torch.Kernels()[0])
 	say("Faiss", "%s, with %s distances", faissidx.Version(), faissidx.Kernel())
 	say("CPU", "%d cores; %s", runtime.NumCPU(), cpuFeatures())
-	say("CUDA", "%s", describeCUDA(linked, gpus, cudaErr))
+	say("CUDA", "%s", cmp.Or(strings.TrimPrefix(device.Lack(), "CUDA is "), fmt.Sprint("linked, devices found: ", len(devices)-1)))
 	for card := range strings.Lines(describeCards(c.ctx)) {
 		say("GPU", "%s", strings.TrimSpace(card))
 	}
@@ -57,15 +58,12 @@ func runDoctor(c *call) error {
 	if err != nil {
 		return err
 	}
-	devices, threads := []string{chosen.Device()}, chosen.Threads()
+	if c.String("device") != "auto" {
+		devices = []string{chosen.Device()}
+	}
+	threads := chosen.Threads()
 	chosen.Close()
 	say("threads", "%d", threads)
-	if c.String("device") == "auto" {
-		devices = []string{"cpu"}
-		for i := range gpus {
-			devices = append(devices, fmt.Sprint("cuda:", i))
-		}
-	}
 
 	test, err := doctor.NewSelfTest(c.ctx, settings.Default(), threads)
 	if err != nil {
@@ -140,22 +138,7 @@ func testDevice(c *call, test *doctor.SelfTest, device string, threads int) (doc
 	}
 	defer rt.Close()
 	result, err := test.Run(c.ctx, rt)
-	if err != nil {
-		return result, err
-	}
-	return result, result.Err()
-}
-
-func describeCUDA(linked bool, gpus int, err error) string {
-	switch {
-	case err != nil:
-		return fmt.Sprint("failed: ", err)
-	case !linked:
-		return "not linked; to use a GPU, rebuild with make build TORCH=cuda"
-	case gpus == 0:
-		return "linked, no device found; if there is one, check nvidia-smi, and in Docker pass --gpus all"
-	}
-	return fmt.Sprintf("linked, devices found: %d", gpus)
+	return result, cmp.Or(err, result.Err())
 }
 
 func cpuFeatures() string {
@@ -171,8 +154,5 @@ func cpuFeatures() string {
 			names = append(names, feature.name)
 		}
 	}
-	if len(names) == 0 {
-		return "no vector extensions"
-	}
-	return strings.Join(names, " ")
+	return cmp.Or(strings.Join(names, " "), "no vector extensions")
 }

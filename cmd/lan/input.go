@@ -13,24 +13,20 @@ const inputCategory = "Reading logs (docs/logs.md):"
 
 // inputFlags say how to read logs. The command itself adds --data.
 func inputFlags() []cli.Flag {
-	text := func(name, usage string) *cli.StringFlag {
-		return &cli.StringFlag{Name: name, Usage: usage, Category: inputCategory}
-	}
-	onBadRow := text("on-bad-row", "`stop` at a bad row, or skip it and write it to the rejects file")
-	onBadRow.Value = "stop"
+	text := textFlags(inputCategory)
 	return []cli.Flag{
-		text("mapping", "YAML `FILE` that names the columns and activities of your own logs"),
-		text("preset", "read by the built-in mapping `NAME` alone, recognised or not (lan preset lists them)"),
-		text("domain", "the company's `DOMAINS`, with commas between: there CORP\\ann and ann@corp.example are ann (default: the model's, or the one that the logs show)"),
-		text("aliases", "CSV `FILE` of alias,user: people's other names"),
-		text("exported", "`DATE` that times without a year do not pass (default: each file's own date)"),
-		text("date-order", "`ORDER` of dates like 01/02/2010: mdy (month first) or dmy (day first)"),
-		text("encoding", "`NAME` of the encoding of files without a byte-order mark, like windows-1252 (default: UTF-8)"),
-		text("time-zone", "the company's `ZONE`, like America/New_York, for times that state a zone; as-written keeps their hours"),
+		text("mapping", "", "YAML `FILE` that names the columns and activities of your own logs"),
+		text("preset", "", "read by the built-in mapping `NAME` alone, recognised or not (lan preset lists them)"),
+		text("domain", "", "the company's `DOMAINS`, with commas between: there CORP\\ann and ann@corp.example are ann (default: the model's, or the one that the logs show)"),
+		text("aliases", "", "CSV `FILE` of alias,user: people's other names"),
+		text("exported", "", "`DATE` that times without a year do not pass (default: each file's own date)"),
+		text("date-order", "", "`ORDER` of dates like 01/02/2010: mdy (month first) or dmy (day first)"),
+		text("encoding", "", "`NAME` of the encoding of files without a byte-order mark, like windows-1252 (default: UTF-8)"),
+		text("time-zone", "", "the company's `ZONE`, like America/New_York, for times that state a zone; as-written keeps their hours"),
 		&cli.BoolFlag{Name: "fold-names", Usage: "ignore letter case in users, PCs and activities", Category: inputCategory},
-		onBadRow,
-		text("rejects", "`FILE` for skipped rows (default: the name of --out plus .rejects.csv)"),
-		text("temp-dir", "`DIR` for sorting and parsed rows (default: $TMPDIR)"),
+		text("on-bad-row", "stop", "`stop` at a bad row, or skip it and write it to the rejects file"),
+		text("rejects", "", "`FILE` for skipped rows (default: the name of --out plus .rejects.csv)"),
+		text("temp-dir", "", "`DIR` for sorting and parsed rows (default: $TMPDIR)"),
 	}
 }
 

@@ -13,9 +13,7 @@ import (
 
 const kafkaCategory = "Kafka"
 
-func kafkaString(name, value, usage string) cli.Flag {
-	return &cli.StringFlag{Category: kafkaCategory, Name: name, Value: value, Usage: usage}
-}
+var kafkaString = textFlags(kafkaCategory)
 
 // kafkaFlags are those that lan serve and lan replay share.
 func kafkaFlags() []cli.Flag {

@@ -12,6 +12,11 @@ const MaxTypes = 1000
 // Type is a kind of activity: {"device", "Connect"}.
 type Type struct{ Source, Activity string }
 
+// Compare orders types by source, and then by activity.
+func (t Type) Compare(other Type) int {
+	return cmp.Or(cmp.Compare(t.Source, other.Source), cmp.Compare(t.Activity, other.Activity))
+}
+
 // Vocabulary numbers the types of activity that a model knows. It is safe for
 // concurrent use.
 type Vocabulary struct {
@@ -29,9 +34,7 @@ func NewVocabulary(types []Type) *Vocabulary {
 			v.types = append(v.types, t)
 		}
 	}
-	slices.SortFunc(v.types, func(a, b Type) int {
-		return cmp.Or(cmp.Compare(a.Source, b.Source), cmp.Compare(a.Activity, b.Activity))
-	})
+	slices.SortFunc(v.types, Type.Compare)
 	for i, t := range v.types {
 		v.index[t] = i
 	}

@@ -157,7 +157,7 @@ func (a accounts) domains() (ranked []string, clear bool) {
 			delete(weights, label)
 		}
 	}
-	ranked = slices.SortedFunc(maps.Keys(weights), func(a, b string) int { return cmp.Or(weights[b]-weights[a], strings.Compare(a, b)) })
+	ranked = phrase.Commonest(weights, strings.Compare)
 	return ranked, total > 0 && 2*weights[ranked[0]] > total && (len(ranked) == 1 || 2*weights[ranked[1]] <= weights[ranked[0]])
 }
 

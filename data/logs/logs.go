@@ -9,6 +9,7 @@ import (
 
 	"lan/data/activity"
 	"lan/internal/prefetch"
+	"lan/internal/store/safefile"
 	"lan/internal/text/input"
 )
 
@@ -164,8 +165,8 @@ func (l *Logs) Summary() LogSummary { return l.summary }
 
 func (l *Logs) reset() (err error) {
 	l.tally.discard()
-	if l.plan != nil && l.plan.spool.file != nil {
-		err = l.plan.spool.file.Close()
+	if l.plan != nil {
+		err = safefile.Close(l.plan.spool.file)
 	}
 	l.plan, l.tally = nil, nil
 	return err

@@ -30,16 +30,17 @@ func (b badRow) Error() string {
 	return fmt.Sprintf("%s line %d: %v; mend it, or set such rows aside with --on-bad-row skip", b.file, b.line, b.cause)
 }
 
+type lineCounts struct{ blank, headers, comments, multiline int64 }
+
 // chunkNotes is all that a chunk holds besides its rows.
 type chunkNotes struct {
-	bad                       []badRow
-	blank, headers, multiline int64
-	comments                  int64
-	leftOut                   []string // a reason for each row
-	accounts                  accounts
-	usage                     mapping.Usage
-	names                     []string // those that this worker had not seen
-	dates                     stamp.Evidence
+	bad []badRow
+	lineCounts
+	leftOut  []string // a reason for each row
+	accounts accounts
+	usage    mapping.Usage
+	names    []string // those that this worker had not seen
+	dates    stamp.Evidence
 }
 
 // rowWorker is what one goroutine reuses from chunk to chunk.

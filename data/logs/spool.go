@@ -11,6 +11,7 @@ import (
 
 	"lan/data/activity"
 	"lan/data/internal/field"
+	"lan/internal/store/safefile"
 	"lan/internal/text/input"
 )
 
@@ -95,10 +96,7 @@ func (s *spool) endBlock() (err error) {
 		return nil
 	}
 	if s.file == nil {
-		if s.file, err = os.CreateTemp(s.dir, "lan-sort-*"); err != nil {
-			return spoolError(err)
-		}
-		if err := os.Remove(s.file.Name()); err != nil {
+		if s.file, err = safefile.Nameless(s.dir, "lan-sort-*"); err != nil {
 			return spoolError(err)
 		}
 	}

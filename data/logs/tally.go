@@ -5,15 +5,13 @@ import (
 	"fmt"
 	"maps"
 	"os"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
 
-	"github.com/google/renameio/v2"
-
 	"lan/data/activity"
 	"lan/data/internal/mapping"
+	"lan/internal/store/safefile"
 	"lan/internal/text/input"
 	"lan/internal/text/phrase"
 )
@@ -35,29 +33,26 @@ type LogSummary struct {
 
 // tally gathers what the first pass finds besides rows.
 type tally struct {
-	rows, rejected, blank, headers, multiline int64
-	comments                                  int64
-	leftOut                                   map[string]int64
-	accounts                                  accounts
-	usage                                     mapping.Usage
-	duplicates                                int64
-	duplicate                                 string // an example
-	previous                                  activity.Row
-	firstBad                                  badRow
+	lineCounts
+	rows, rejected int64
+	leftOut        map[string]int64
+	accounts       accounts
+	usage          mapping.Usage
+	duplicates     int64
+	duplicate      string // an example
+	previous       activity.Row
+	firstBad       badRow
 
 	spellings map[string]string // of names, by their lower case
 	clash     [2]string
 
 	path    string
-	rejects *renameio.PendingFile
+	rejects *safefile.Pending
 	csv     *csv.Writer
 }
 
 func (t *tally) add(notes *chunkNotes) error {
-	t.blank += notes.blank
-	t.headers += notes.headers
-	t.multiline += notes.multiline
-	t.comments += notes.comments
+	t.lineCounts = lineCounts{t.blank + notes.blank, t.headers + notes.headers, t.comments + notes.comments, t.multiline + notes.multiline}
 	t.usage.Join(notes.usage)
 	for _, reason := range notes.leftOut {
 		if t.leftOut == nil {
@@ -81,7 +76,7 @@ func (t *tally) add(notes *chunkNotes) error {
 			t.firstBad = bad
 		}
 		if err := t.reject(bad); err != nil {
-			return fmt.Errorf("writing the rejected rows to %s: %w; name another file with --rejects", t.path, err)
+			return fmt.Errorf("keeping the rejected rows: %w; name another file with --rejects", err)
 		}
 	}
 	return nil
@@ -119,11 +114,7 @@ func (t *tally) reject(bad badRow) (err error) {
 		return nil
 	}
 	if t.rejects == nil {
-		dir := filepath.Dir(t.path)
-		if err := os.MkdirAll(dir, 0o777); err != nil {
-			return err
-		}
-		if t.rejects, err = renameio.NewPendingFile(t.path, renameio.WithTempDir(dir), renameio.WithPermissions(0o666)); err != nil {
+		if t.rejects, err = safefile.Create(t.path, false); err != nil {
 			return err
 		}
 		t.csv = csv.NewWriter(t.rejects)
@@ -148,20 +139,14 @@ func (t *tally) commit() error {
 	if t.rejects == nil {
 		return nil
 	}
-	t.csv.Flush()
-	err := t.csv.Error()
-	if err == nil {
-		err = t.rejects.CloseAtomicallyReplace()
-	}
-	if err != nil {
-		return fmt.Errorf("writing the rejected rows to %s: %w", t.path, err)
-	}
-	return nil
+	defer t.discard()
+	t.csv.Flush() // into the file's buffer, which keeps any error for Commit
+	return t.rejects.Commit()
 }
 
 func (t *tally) discard() {
 	if t != nil && t.rejects != nil {
-		_ = t.rejects.Cleanup() // the error that led here matters more
+		t.rejects.Discard()
 	}
 }
 

@@ -178,16 +178,21 @@ func (b Batch) Split(n int) []Batch {
 	var parts []Batch
 	for i, first := 1, 0; i <= n; i++ {
 		last, _ := slices.BinarySearch(work, work[len(b.Contexts)]*i/n)
-		if last == first {
-			continue
+		if last > first {
+			parts, first = append(parts, b.Slice(first, last)), last
 		}
-		part := Batch{IDs: b.IDs[first:last], Contexts: b.Contexts[first:last]}
-		for _, t := range b.Targets {
-			if t.Context -= first; t.Context >= 0 && t.Context < last-first {
-				part.Targets = append(part.Targets, t)
-			}
-		}
-		parts, first = append(parts, part), last
 	}
 	return parts
+}
+
+// Slice is the batch of the contexts from first until last.
+func (b Batch) Slice(first, last int) Batch {
+	part := Batch{IDs: b.IDs[first:last], Contexts: b.Contexts[first:last]}
+	for _, t := range b.Targets {
+		if first <= t.Context && t.Context < last {
+			t.Context -= first
+			part.Targets = append(part.Targets, t)
+		}
+	}
+	return part
 }

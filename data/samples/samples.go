@@ -4,6 +4,7 @@ package samples
 
 import (
 	"cmp"
+	"iter"
 	"slices"
 
 	"lan/data/activity"
@@ -34,6 +35,20 @@ func (s *Sequences) Session(i int) (codes []activity.Code, abnormal []bool) {
 		start = s.Ends[i-1]
 	}
 	return s.Codes[start:end:end], s.Abnormal[start:end:end]
+}
+
+// Contexts yields each activity of the sessions, with its place in Codes.
+func (s *Sequences) Contexts() iter.Seq2[int, activity.Context] {
+	return func(yield func(int, activity.Context) bool) {
+		for i, end := range s.Ends {
+			codes, _ := s.Session(i)
+			for at := range codes {
+				if !yield(int(end)-len(codes)+at, activity.Context{Codes: codes, At: at}) {
+					return
+				}
+			}
+		}
+	}
 }
 
 // Samples counts the activities of some sessions by distinct context, so that

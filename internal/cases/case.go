@@ -21,10 +21,8 @@ type Time int64
 
 func (t Time) String() string { return data.FormatTime(int64(t)) }
 
-// MarshalText implements encoding.TextMarshaler.
 func (t Time) MarshalText() ([]byte, error) { return []byte(t.String()), nil }
 
-// UnmarshalText implements encoding.TextUnmarshaler.
 func (t *Time) UnmarshalText(text []byte) error {
 	seconds, err := data.ParseDate(string(text))
 	*t = Time(seconds)

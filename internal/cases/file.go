@@ -1,8 +1,6 @@
 package cases
 
 import (
-	"bufio"
-	"bytes"
 	"cmp"
 	"encoding/json"
 	"errors"
@@ -16,6 +14,7 @@ import (
 	"golang.org/x/text/transform"
 
 	"lan/internal/store/scorefile"
+	"lan/internal/text/input"
 	"lan/internal/text/phrase"
 	"lan/internal/text/safetext"
 )
@@ -43,24 +42,15 @@ func Read(path string) ([]Case, error) {
 		return nil, err
 	}
 	defer func() { _ = file.Close() }()
-	lines := bufio.NewScanner(transform.NewReader(file, unicode.BOMOverride(transform.Nop)))
-	lines.Buffer(nil, maxLine)
 	var book Book
-	number := 1
-	for ; lines.Scan(); number++ {
-		if len(bytes.TrimSpace(lines.Bytes())) == 0 {
-			continue
-		}
-		c, err := parseLine(lines.Bytes())
-		if err != nil {
-			return nil, fmt.Errorf("%s:%d: %w", path, number, err)
+	for line := range input.Records(transform.NewReader(file, unicode.BOMOverride(transform.Nop)), input.Chunk{Line: 1, Limit: maxLine}) {
+		c, err := parseLine([]byte(line.Text))
+		if err := cmp.Or(line.Problem, err); err != nil {
+			return nil, fmt.Errorf("%s:%d: %w", path, line.Line, err)
 		}
 		if known, found := book.cases[c.ID]; !found || c.Last >= known.Last && c.Risk >= known.Risk {
 			book.put(c)
 		}
-	}
-	if err := lines.Err(); err != nil {
-		return nil, fmt.Errorf("%s:%d: %w", path, number, err)
 	}
 	return book.Cases(), nil
 }
@@ -131,8 +121,7 @@ func (b *Book) Summary() string {
 	} else if b.Silenced == 0 {
 		return text + "; the verdicts silenced no row"
 	}
-	users := slices.Sorted(maps.Keys(b.silenced))
-	slices.SortStableFunc(users, func(x, y string) int { return b.silenced[y] - b.silenced[x] })
+	users := phrase.Commonest(b.silenced, strings.Compare)
 	var most []string
 	for _, user := range users[:min(len(users), 5)] {
 		most = append(most, fmt.Sprintf("%.60q (%d)", user, b.silenced[user]))

@@ -2,14 +2,11 @@ package cases
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
 	"math"
 	"slices"
 	"strings"
 
-	"github.com/fxamacker/cbor/v2"
-
+	"lan/internal/store/safefile"
 	"lan/internal/store/scorefile"
 )
 
@@ -220,39 +217,24 @@ func (s *storedLedger) join(row Row, alert bool, before, evidence, risk float64)
 
 func rounded(risk float64) float64 { return math.Round(100*risk) / 100 }
 
-// ledgerVersion is the first byte of a stored ledger. CBOR follows.
-const ledgerVersion = 1
-
-// Text from logs need not be UTF-8, so it is stored as bytes. These options are valid.
-var (
-	encoding, _ = cbor.EncOptions{String: cbor.StringToByteString, FieldName: cbor.FieldNameToTextString}.EncMode()
-	decoding, _ = cbor.DecOptions{ByteStringToString: cbor.ByteStringToStringAllowed}.DecMode()
-)
+var storedForm = safefile.Value{Name: "the evidence for cases", Version: 1}
 
 // MarshalBinary gives no bytes for a ledger with nothing in it.
 func (l *Ledger) MarshalBinary() ([]byte, error) {
 	if len(l.stored.Days) == 0 {
 		return nil, nil
 	}
-	body, err := encoding.Marshal(&l.stored)
-	return append([]byte{ledgerVersion}, body...), err
+	return storedForm.Encode(&l.stored)
 }
 
-// UnmarshalBinary undoes MarshalBinary.
 func (l *Ledger) UnmarshalBinary(stored []byte) error {
 	*l = Ledger{}
-	switch {
-	case len(stored) == 0:
+	if len(stored) == 0 {
 		return nil
-	case stored[0] > ledgerVersion:
-		return fmt.Errorf("the evidence for cases has version %d, from a newer lan: upgrade lan", stored[0])
 	}
-	err := decoding.Unmarshal(stored[1:], &l.stored)
-	if days := l.stored.Days; err == nil && (len(days) > maxDays || !slices.IsSortedFunc(days, func(a, b day) int { return cmp.Compare(a.Date, b.Date) })) {
-		err = errors.New("its days are out of order")
+	err := storedForm.Decode(stored, &l.stored)
+	if days := l.stored.Days; len(days) > maxDays || !slices.IsSortedFunc(days, func(a, b day) int { return cmp.Compare(a.Date, b.Date) }) {
+		return storedForm.Damaged()
 	}
-	if err != nil {
-		return fmt.Errorf("the evidence for cases is damaged: %w", err)
-	}
-	return nil
+	return err
 }

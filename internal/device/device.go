@@ -12,7 +12,6 @@ import (
 // A Job says why it is better off on the CPU. It is empty if a GPU pays.
 type Job string
 
-// The jobs.
 const (
 	Paper   Job = ""
 	Default Job = "the default detector's networks are too small for a GPU to pay; --detector paper uses one"
@@ -67,16 +66,28 @@ func (m machine) choose(asked string, threads int, job Job) (rt *torch.Runtime, 
 	return rt, why, err
 }
 
-// lack says why there is no GPU to try, if there is none.
+// All names the CPU and every GPU.
+func All() []string {
+	_, gpus, _ := torch.CUDA() // Lack tells of a failure
+	devices := []string{"cpu"}
+	for i := range gpus {
+		devices = append(devices, fmt.Sprint("cuda:", i))
+	}
+	return devices
+}
+
+// Lack says why there is no GPU to try, if there is none.
+func Lack() string { return machine{cuda: torch.CUDA}.lack() }
+
 func (m machine) lack() string {
 	linked, gpus, err := m.cuda()
 	switch {
 	case err != nil:
 		return "the search for a GPU failed: " + err.Error()
 	case !linked:
-		return "this build has no CUDA; to use a GPU, rebuild with make build TORCH=cuda"
+		return "CUDA is not linked; to use a GPU, rebuild with make build TORCH=cuda"
 	case gpus == 0:
-		return "CUDA finds no GPU; if there is one, check nvidia-smi, and in Docker pass --gpus all"
+		return "CUDA is linked, but finds no GPU; if there is one, check nvidia-smi, and in Docker pass --gpus all"
 	}
 	return ""
 }

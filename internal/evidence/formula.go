@@ -62,7 +62,6 @@ type Formula []Weight
 // NoSay is the score of a part that has nothing to say of a row.
 var NoSay = float32(math.Inf(-1))
 
-// NewFormula weighs the parts.
 func NewFormula(parts Parts) Formula {
 	f, voters := make(Formula, len(parts)), 0
 	for i, p := range parts {

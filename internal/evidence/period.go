@@ -61,7 +61,6 @@ type Options struct {
 	OnEpoch    func(history []learn.Epoch) error
 }
 
-// Say writes a line of progress.
 func (o Options) Say(format string, args ...any) {
 	if o.Log != nil {
 		_, _ = fmt.Fprintf(o.Log, format+"\n", args...) // training goes on even if nobody is listening

@@ -2,7 +2,10 @@
 // goroutine while the last ones are used, and memory into the cache.
 package prefetch
 
-import "context"
+import (
+	"context"
+	"unsafe"
+)
 
 // Each calls use, on the caller's goroutine, with every chunk that produce
 // passes on. pass gives back an empty slice for the next chunk, and fails once
@@ -43,3 +46,9 @@ func Each[T any](ctx context.Context, produce func(ctx context.Context, pass fun
 	}
 	return produceErr
 }
+
+// Value asks the processor to bring a value into its cache, without waiting for it.
+func Value[T any](p *T) { lines(unsafe.Pointer(p), unsafe.Sizeof(*p)) }
+
+// Text is Value for the start of a string.
+func Text(s string) { lines(unsafe.Pointer(unsafe.StringData(s)), uintptr(min(len(s), 192))) }

@@ -11,8 +11,10 @@ import (
 	"lan/internal/evidence/crowd"
 	"lan/internal/evidence/history"
 	"lan/internal/prefetch"
+	"lan/internal/store/modelfile"
 	"lan/internal/store/scorefile"
 	"lan/internal/store/userstate"
+	"lan/torch"
 )
 
 const stages = 4 // each has a chunk in hand, which bounds the memory
@@ -110,6 +112,20 @@ func (e *Engine) Run(ctx context.Context, rows history.Rows, o Options, emit fun
 	})
 	err := group.Wait()
 	return totals, err
+}
+
+// Scores is a whole run of a model that gives only the scores, for studies and self-tests.
+func Scores(ctx context.Context, rt *torch.Runtime, m *modelfile.Model, rows history.Rows, from int64) (scores []float32, err error) {
+	engine, err := NewEngine(rt, m, 0)
+	if err != nil {
+		return nil, err
+	}
+	defer engine.Close()
+	_, err = engine.Run(ctx, rows, Options{From: from}, func(_ int, r *scorefile.Record) error {
+		scores = append(scores, r.Score)
+		return nil
+	})
+	return scores, err
 }
 
 // outlet is a batch run's last stage. It keeps the accounts, and passes on the records.

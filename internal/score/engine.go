@@ -4,6 +4,7 @@
 package score
 
 import (
+	"fmt"
 	"math"
 
 	"lan/data"
@@ -60,10 +61,12 @@ func (e *Engine) open(rt *torch.Runtime) error {
 		e.judges = append(e.judges, j)
 		for _, part := range e.model.Parts {
 			scorer, err := part.Open(rt)
+			if scorer != nil {
+				j.scorers = append(j.scorers, scorer)
+			}
 			if err != nil {
 				return err
 			}
-			j.scorers = append(j.scorers, scorer)
 		}
 	}
 	return nil
@@ -95,16 +98,12 @@ func (e *Engine) Close() {
 	}
 }
 
-// Vocabulary is the model's.
 func (e *Engine) Vocabulary() *data.Vocabulary { return e.model.Vocabulary }
 
-// Version is the model's.
 func (e *Engine) Version() string { return e.model.Version }
 
 // Domains are the company's, by which the users were named in training.
 func (e *Engine) Domains() []string { return e.model.Training.Domains }
-
-func (e *Engine) posthoc() bool { return e.model.Settings.Mode == "posthoc" }
 
 // observe makes these the chunk's rows. Each that has an owner is counted into that user's logon sessions,
 // and into what every part keeps of the user. Users are taken side by side. Rows before `from` are only history.
@@ -168,4 +167,38 @@ func (e *Engine) result(r *scorefile.Record, late bool) userstate.Result {
 	return userstate.Result{Score: r.Score, Surprise: r.Surprise, Session: r.Session, Note: userstate.Note{
 		Model: e.Version(), Alert: r.Alert, Late: late, Expected: r.Expected, Reasons: r.Reasons,
 	}}
+}
+
+// Tuning is what a user may choose without training again. Zero values are the defaults.
+type Tuning struct {
+	AlertRate  float64
+	CaseBudget float64 // cases a week for each 1,000 users
+	Verdicts   string  // a file
+}
+
+// Open loads a model's file for scoring. Closing the engine frees the model too.
+func Open(rt *torch.Runtime, path string, t Tuning) (engine *Engine, err error) {
+	if valid := t.AlertRate >= 0 && t.AlertRate < 1; !valid {
+		return nil, fmt.Errorf("the alert rate is %v: give a share between 0 and 1, such as 0.001", t.AlertRate)
+	}
+	if valid := t.CaseBudget >= 0 && t.CaseBudget <= math.MaxFloat32; !valid {
+		return nil, fmt.Errorf("the budget for cases is %v: give a number above 0", t.CaseBudget)
+	}
+	var verdicts *cases.Verdicts
+	if t.Verdicts != "" {
+		if verdicts, err = cases.ReadVerdicts(t.Verdicts); err != nil {
+			return nil, err
+		}
+	}
+	model, err := modelfile.Load(path)
+	if err != nil {
+		return nil, err
+	}
+	if engine, err = NewEngine(rt, model, t.AlertRate); err != nil {
+		model.Close()
+		return nil, err
+	}
+	engine.SetCases(t.CaseBudget, verdicts)
+	engine.ownsModel = true
+	return engine, nil
 }

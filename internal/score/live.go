@@ -54,7 +54,7 @@ type Live struct {
 
 // NewLive refuses a post-hoc model.
 func NewLive(e *Engine) (*Live, error) {
-	if e.posthoc() {
+	if e.model.Settings.PostHoc() {
 		return nil, ErrPostHoc
 	}
 	l := &Live{Engine: e, Crowd: new(crowd.Crowd), chunk: e.newChunk()}

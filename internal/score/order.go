@@ -21,7 +21,7 @@ type order struct {
 
 func (o *order) take(c *chunk) error {
 	o.compare(o.crowd, c)
-	posthoc := o.posthoc()
+	posthoc := o.model.Settings.PostHoc()
 	for _, i := range c.counted {
 		switch {
 		case !c.rows[i].Scored:

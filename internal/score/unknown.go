@@ -1,13 +1,11 @@
 package score
 
 import (
-	"cmp"
 	"fmt"
-	"maps"
-	"slices"
 	"strings"
 
 	"lan/data"
+	"lan/internal/text/phrase"
 )
 
 const (
@@ -41,9 +39,7 @@ func (u *Unknown) Warning() string {
 	if u.Rows == 0 {
 		return ""
 	}
-	types := slices.SortedFunc(maps.Keys(u.types), func(a, b data.Type) int {
-		return cmp.Or(cmp.Compare(u.types[b], u.types[a]), cmp.Compare(a.Source, b.Source), cmp.Compare(a.Activity, b.Activity))
-	})
+	types := phrase.Commonest(u.types, data.Type.Compare)
 	var names []string
 	others := u.Rows
 	for _, t := range types[:min(len(types), maxUnknownNamed)] {

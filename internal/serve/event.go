@@ -46,6 +46,7 @@ type Event struct {
 	LeftOut int
 
 	user *userstate.User
+	line int // of the input, if it came as a line
 }
 
 // Rows visits the event and then its further rows.
@@ -141,16 +142,16 @@ func (s *Scorer) checkDateOrder(text []byte, t int64) {
 }
 
 // AppendAnswer appends one JSON object: a line of a score file with the model's
-// version added, or the refusal. A refusal carries the given number as "line",
-// unless that is zero. The answers to further rows are in "more".
-func (e *Event) AppendAnswer(dst []byte, line int) []byte {
-	dst = e.appendOwnAnswer(dst, line)
+// version added, or the refusal. A refusal carries the event's "line",
+// if it has one. The answers to further rows are in "more".
+func (e *Event) AppendAnswer(dst []byte) []byte {
+	dst = e.appendOwnAnswer(dst, e.line)
 	if len(e.More) == 0 {
 		return dst
 	}
 	dst = append(dst[:len(dst)-len("}")], `,"more":[`...)
 	for i := range e.More {
-		dst = append(e.More[i].appendOwnAnswer(dst, line), ',')
+		dst = append(e.More[i].appendOwnAnswer(dst, e.line), ',')
 	}
 	return append(dst[:len(dst)-len(",")], "]}"...)
 }

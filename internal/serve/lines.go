@@ -13,22 +13,16 @@ import (
 
 var byteOrderMark = []byte("\xef\xbb\xbf")
 
-// lines is a run of events, each with its line's number.
-type lines struct {
-	events  []Event
-	numbers []int
-}
-
 // Lines answers each line of JSON with one line, until the input or the context
 // ends. Blank lines get none. It never waits for more input to fill a batch.
 func Lines(ctx context.Context, q *Queue, in io.Reader, out io.Writer) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	parsed := make(chan lines, 16)
+	parsed := make(chan []Event, 16)
 	var readErr error
 	go func() {
 		defer close(parsed)
-		readErr = readLines(q.Scorer, in, func(l lines) bool {
+		readErr = readLines(q.Scorer, in, func(l []Event) bool {
 			select {
 			case parsed <- l:
 				return true
@@ -40,7 +34,7 @@ func Lines(ctx context.Context, q *Queue, in io.Reader, out io.Writer) error {
 	var text []byte
 	// A read cannot be interrupted, so at a signal only what was parsed by then is finished.
 	for last := cap(parsed); last > 0; {
-		var batch lines
+		var batch []Event
 		select {
 		case l, more := <-parsed:
 			if !more {
@@ -58,16 +52,15 @@ func Lines(ctx context.Context, q *Queue, in io.Reader, out io.Writer) error {
 		if ctx.Err() != nil {
 			last--
 		}
-		for len(parsed) > 0 && len(batch.events) < MaxBatch {
-			l := <-parsed
-			batch = lines{append(batch.events, l.events...), append(batch.numbers, l.numbers...)}
+		for len(parsed) > 0 && len(batch) < MaxBatch {
+			batch = append(batch, <-parsed...)
 		}
-		if err := q.Submit(batch.events); err != nil {
+		if err := q.Submit(batch); err != nil {
 			return err
 		}
 		text = text[:0]
-		for i := range batch.events {
-			text = append(batch.events[i].AppendAnswer(text, batch.numbers[i]), '\n')
+		for i := range batch {
+			text = append(batch[i].AppendAnswer(text), '\n')
 		}
 		if _, err := out.Write(text); err != nil {
 			return fmt.Errorf("cannot write answers: %w", err)
@@ -77,30 +70,31 @@ func Lines(ctx context.Context, q *Queue, in io.Reader, out io.Writer) error {
 }
 
 // readLines sends the events that it has whenever the next one would have to be waited for.
-func readLines(s *Scorer, input io.Reader, send func(lines) bool) error {
+func readLines(s *Scorer, input io.Reader, send func([]Event) bool) error {
 	const run = MaxBatch / 4
 	in := bufio.NewReaderSize(input, MaxEventBytes+len("\r\n"))
 	if mark, _ := in.Peek(2); string(mark) == "\xff\xfe" || string(mark) == "\xfe\xff" { // as Windows PowerShell writes
 		in = bufio.NewReaderSize(unicode.UTF16(unicode.LittleEndian, unicode.ExpectBOM).NewDecoder().Reader(in), in.Size())
 	}
-	var l lines
+	var events []Event
 	for number := 1; ; number++ {
 		line, err := in.ReadSlice('\n')
-		if errors.Is(err, bufio.ErrBufferFull) {
-			tooLong := s.Parse(bytes.Clone(line))
-			for errors.Is(err, bufio.ErrBufferFull) {
-				_, err = in.ReadSlice('\n')
-			}
-			l = lines{append(l.events, tooLong), append(l.numbers, number)}
-		} else if line = trimLine(line); len(line) > 0 {
-			l = lines{append(l.events, s.Parse(bytes.Clone(line))), append(l.numbers, number)}
+		if !errors.Is(err, bufio.ErrBufferFull) { // a line that is too long must stay so, to be refused
+			line = trimLine(line)
+		}
+		if len(line) > 0 {
+			events = append(events, s.Parse(bytes.Clone(line)))
+			events[len(events)-1].line = number
+		}
+		for errors.Is(err, bufio.ErrBufferFull) {
+			_, err = in.ReadSlice('\n')
 		}
 		ahead, _ := in.Peek(in.Buffered())
-		if len(l.events) > 0 && (len(l.events) == run || bytes.IndexByte(ahead, '\n') < 0) {
-			if !send(l) {
+		if len(events) > 0 && (len(events) == run || bytes.IndexByte(ahead, '\n') < 0) {
+			if !send(events) {
 				return nil
 			}
-			l = lines{}
+			events = nil
 		}
 		if errors.Is(err, io.EOF) {
 			return nil

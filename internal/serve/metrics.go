@@ -21,13 +21,11 @@ type Metrics struct {
 
 	scored, late, duplicates, alerts, unknown, refused, leftOut, lost, opened, silenced, steps atomic.Int64
 
-	drifted atomic.Bool
-
 	hook  atomic.Pointer[findings.Webhook]
 	spool atomic.Pointer[findings.Spool]
 
 	refusals, reloads, requests *prometheus.CounterVec
-	users, sessions             prometheus.Gauge
+	users, sessions, drifted    prometheus.Gauge
 	model                       *prometheus.GaugeVec
 	batchSeconds, batchEvents   prometheus.Histogram
 }
@@ -50,12 +48,7 @@ func NewMetrics() *Metrics {
 	expose(&m.alerts, "alerts", "Scored events that were alerts.")
 	expose(&m.opened, "cases_opened", "Cases that were opened.")
 	expose(&m.silenced, "events_silenced", "Scored events that a harmless verdict kept from a case.")
-	add.NewGaugeFunc(prometheus.GaugeOpts{Name: "lan_drifted", Help: "1 while the events or the alert rate are unlike those of training."}, func() float64 {
-		if m.drifted.Load() {
-			return 1
-		}
-		return 0
-	})
+	m.drifted = add.NewGauge(prometheus.GaugeOpts{Name: "lan_drifted", Help: "1 while the events or the alert rate are unlike those of training."})
 	expose(&m.leftOut, "events_left_out", "Records that a mapping left out on purpose.")
 	expose(&m.lost, "kafka_records_lost", "Records that Kafka deleted before they were read.")
 	m.exposeWebhook(add)

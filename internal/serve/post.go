@@ -159,7 +159,7 @@ func answerEvents(w http.ResponseWriter, q *Queue, texts [][]byte, form shape) {
 			return
 		}
 		for i := range events {
-			body, separator = events[i].AppendAnswer(append(body, separator...), 0), between
+			body, separator = events[i].AppendAnswer(append(body, separator...)), between
 		}
 		if form == oneEvent && events[0].Refused() {
 			status = http.StatusUnprocessableEntity

@@ -53,7 +53,7 @@ type Queue struct {
 
 type request struct {
 	events []Event
-	done   chan error
+	scored chan bool
 }
 
 // NewQueue reads the state and starts scoring. The scorer is the queue's until Close.
@@ -104,13 +104,15 @@ func (q *Queue) openState() (err error) {
 
 // Submit fills in the events' answers. When it returns nil they survive a crash.
 func (q *Queue) Submit(events []Event) error {
-	r := &request{events, make(chan error, 1)}
+	r := &request{events, make(chan bool, 1)}
 	select {
 	case q.requests <- r:
-		return <-r.done
+		if <-r.scored {
+			return nil
+		}
 	case <-q.stopped:
-		return errStopped
 	}
+	return errStopped
 }
 
 // Stopped is closed when the queue has failed or been closed.
@@ -143,11 +145,7 @@ func (q *Queue) run(stop <-chan struct{}) error {
 			// without a checkpoint leaves just the events that were answered.
 			err := q.score(batch)
 			for _, r := range batch {
-				if err != nil {
-					r.done <- errStopped
-				} else {
-					r.done <- nil
-				}
+				r.scored <- err == nil
 			}
 			if err != nil {
 				return err
@@ -161,7 +159,7 @@ func (q *Queue) run(stop <-chan struct{}) error {
 
 // checkpoint saves the state if the journal has reached the given size.
 func (q *Queue) checkpoint(size int64) error {
-	if q.folder == nil || q.folder.JournalSize() < size {
+	if q.folder == nil || q.folder.Journalled < size {
 		return nil
 	}
 	return q.folder.Save("")

@@ -27,7 +27,6 @@ const (
 // UpkeepEvery is how often a Scorer's owner should call Upkeep.
 const UpkeepEvery = 250 * time.Millisecond
 
-// Config sets up a Scorer.
 type Config struct {
 	// Load opens the model, at the start and for each Reload.
 	Load func() (*score.Engine, error)
@@ -225,7 +224,7 @@ func (s *Scorer) Answered(events []*Event, took time.Duration) {
 			}
 		}
 	}
-	s.config.Metrics.drifted.Store(s.live.drift.Drifted())
+	s.config.Metrics.drifted.Set(map[bool]float64{true: 1}[s.live.drift.Drifted()])
 }
 
 // Unscored counts and reports what was refused or left out of these events. It is safe for concurrent use.

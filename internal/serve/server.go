@@ -36,7 +36,6 @@ const (
 	drainTimeout  = 25 * time.Second // within the usual 30 s from SIGTERM to SIGKILL
 )
 
-// ServerOptions sets up a Server.
 type ServerOptions struct {
 	Address           string // as from Address
 	Token             string // if set, events and metrics need it as a bearer token
@@ -84,7 +83,6 @@ type Server struct {
 	bytes, events *semaphore.Weighted // in flight
 }
 
-// Listen starts a server.
 func Listen(o ServerOptions) (*Server, error) {
 	o.MaxBody, o.MaxQueue = cmp.Or(o.MaxBody, DefaultMaxBody), cmp.Or(o.MaxQueue, DefaultMaxQueue)
 	s := &Server{
@@ -161,25 +159,19 @@ func isLoopback(hostHeader string) bool {
 }
 
 func (s *Server) guard(next http.Handler) http.Handler {
-	if s.options.Token == "" {
-		return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-			if !isLoopback(r.Host) {
-				s.refuse(w, http.StatusForbidden, fmt.Sprintf("the Host is %.80q: a server without a token answers only to localhost and loopback addresses", r.Host))
-				return
-			}
-			next.ServeHTTP(w, r)
-		})
-	}
 	want := sha256.Sum256([]byte(s.options.Token))
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
 		got := sha256.Sum256([]byte(token))
-		if subtle.ConstantTimeCompare(got[:], want[:]) != 1 || !strings.EqualFold(scheme, "Bearer") {
+		switch open := s.options.Token == ""; {
+		case open && !isLoopback(r.Host):
+			s.refuse(w, http.StatusForbidden, fmt.Sprintf("the Host is %.80q: a server without a token answers only to localhost and loopback addresses", r.Host))
+		case !open && (subtle.ConstantTimeCompare(got[:], want[:]) != 1 || !strings.EqualFold(scheme, "Bearer")):
 			w.Header().Set("WWW-Authenticate", "Bearer")
 			s.refuse(w, http.StatusUnauthorized, "send the server's token as the header Authorization: Bearer TOKEN")
-			return
+		default:
+			next.ServeHTTP(w, r)
 		}
-		next.ServeHTTP(w, r)
 	})
 }
 

@@ -108,7 +108,6 @@ type Field struct {
 	Value             any // a *string, *int, *int64, *float64 or *bool
 }
 
-// Fields lists every setting.
 func (s *Settings) Fields() []Field {
 	const detector, network, graph, training = "Detector", "Network", "Graph", "Training"
 	return []Field{

@@ -5,12 +5,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"math"
 	"slices"
 
 	"lan/data"
 	"lan/internal/evidence"
+	"lan/internal/evidence/paper"
+	"lan/internal/text/phrase"
 )
 
 // period is the training period, with what a model records of it.
@@ -94,9 +95,7 @@ func (j Job) survey(ctx context.Context) (*period, error) {
 		return nil, fmt.Errorf("%d rows are more than can be trained on at once; give an earlier --until", p.Rows)
 	}
 	p.first, p.HeldOutFrom = times[0], times[int(float64(len(times))*(1-j.Settings.HeldOut))]
-	p.Vocabulary = data.NewVocabulary(slices.SortedFunc(maps.Keys(types), func(a, b data.Type) int {
-		return cmp.Or(cmp.Compare(types[b], types[a]), cmp.Compare(a.Source, b.Source), cmp.Compare(a.Activity, b.Activity))
-	}))
+	p.Vocabulary = data.NewVocabulary(phrase.Commonest(types, data.Type.Compare))
 	if len(types) > data.MaxTypes {
 		j.Say("warning: the logs have %d types of activity; all but the commonest %d count as unknown", len(types), data.MaxTypes)
 	}
@@ -124,4 +123,35 @@ func (j Job) account(p *period) error {
 	}
 	j.Say("training period %s to %s: %d rows (%d abnormal) of %d users", data.FormatTime(p.first), data.FormatTime(p.last), p.Rows, p.abnormal, p.users)
 	return nil
+}
+
+// CutForTesting builds the logon sessions that Run would give the paper's model, of the rows before
+// Until, and cuts the later rows alike, all of them held out. No logon session spans
+// the two periods. Rows are read for as long as there are labels, which LAN all sees.
+func CutForTesting(ctx context.Context, j Job, abnormal []bool) (training, test *paper.Cut, err error) {
+	j.Settings.Loss, j.Settings.Habit = "hybrid", false
+	p, err := j.survey(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	p.Labelled, p.Labels = true, make([]evidence.Label, len(abnormal))
+	for row, is := range abnormal {
+		if is {
+			p.Labels[row] = evidence.Abnormal
+		}
+	}
+	if training, err = paper.CutPeriod(ctx, &p.Period); err != nil {
+		return nil, nil, err
+	}
+	later, read := p.Period, 0
+	later.Labels, later.Rows, later.HeldOutFrom = p.Labels[p.Rows:], len(abnormal)-p.Rows, math.MinInt64
+	later.Each = func(ctx context.Context, use func([]data.Row) error) error {
+		return j.Rows(ctx, func(rows []data.Row) error {
+			from, to := min(max(p.Rows-read, 0), len(rows)), min(max(len(abnormal)-read, 0), len(rows))
+			read += len(rows)
+			return use(rows[from:to])
+		})
+	}
+	test, err = paper.CutPeriod(ctx, &later)
+	return training, test, err
 }

@@ -35,7 +35,6 @@ type Job struct {
 	Settings settings.Settings
 }
 
-// Run trains a complete model.
 func Run(ctx context.Context, rt *torch.Runtime, j Job) (*modelfile.Model, error) {
 	if err := j.Settings.Check(); err != nil {
 		return nil, err

@@ -151,10 +151,8 @@ func watch(ctx context.Context, pid int, scored *tally, start time.Time) error {
 	for period := range time.Duration(periods) {
 		peak := 0
 		for sample := range time.Duration(samples) {
-			select {
-			case <-time.After(time.Until(start.Add(*duration / (periods * samples) * (period*samples + sample + 1)))):
-			case <-ctx.Done():
-				return ctx.Err()
+			if err := replay.Sleep(ctx, time.Until(start.Add(*duration/(periods*samples)*(period*samples+sample+1)))); err != nil {
+				return err
 			}
 			stat, err := process.Stat()
 			if err != nil {

@@ -2,11 +2,16 @@
 package field
 
 import (
+	"cmp"
 	"fmt"
 	"math/bits"
+	"net/netip"
 	"strings"
 	"unicode/utf8"
 	"unsafe"
+
+	"golang.org/x/text/language"
+	"golang.org/x/text/language/display"
 
 	"lan/data/activity"
 	"lan/internal/text/phrase"
@@ -106,7 +111,6 @@ func Roles() string {
 	return strings.Join(names, ", ")
 }
 
-// Set is a set of fields.
 type Set uint32
 
 func (s Set) Has(f Field) bool { return s&(1<<f) != 0 }
@@ -176,4 +180,35 @@ func (raw *Raw) Stamp() string {
 		return clock
 	}
 	return date + " " + clock
+}
+
+func cleanOutcome(text string) (string, error) {
+	switch strings.ToLower(text) {
+	case "success", "successful", "succeeded", "ok", "allow", "allowed", "accept", "accepted", "granted", "true":
+		return "success", nil
+	case "failure", "fail", "failed", "error", "deny", "denied", "blocked", "reject", "rejected", "false":
+		return "failure", nil
+	case "", "unknown":
+		return "", nil
+	}
+	return "", fmt.Errorf("the outcome %s is neither success nor failure: compute it in the mapping", phrase.Quote(text))
+}
+
+// cleanAddress drops the port, which changes with every connection. A host's name stays as it is.
+func cleanAddress(text string) (string, error) {
+	if withPort, err := netip.ParseAddrPort(text); err == nil {
+		return withPort.Addr().Unmap().WithZone("").String(), nil
+	}
+	if address, err := netip.ParseAddr(strings.Trim(text, "[]")); err == nil {
+		return address.Unmap().WithZone("").String(), nil
+	}
+	return text, nil
+}
+
+// cleanCountry spells out a two-letter code, since some products write NO and others Norway.
+func cleanCountry(text string) (string, error) {
+	if region, err := language.ParseRegion(text); len(text) == 2 && err == nil && region.IsCountry() {
+		return cmp.Or(display.English.Regions().Name(region), text), nil
+	}
+	return text, nil
 }

@@ -46,7 +46,6 @@ type Usage map[*Source][]sighting
 
 type sighting struct{ sought, found bool }
 
-// Join adds other to u.
 func (u Usage) Join(other Usage) {
 	for s, sightings := range other {
 		for i, mine := range u[s] {

@@ -15,10 +15,8 @@ type Reader struct {
 	failed bool
 }
 
-// NewReader reads from s.
 func NewReader(s string) Reader { return Reader{rest: s} }
 
-// Uint reads an unsigned varint.
 func (r *Reader) Uint() uint64 {
 	var v uint64
 	for i := 0; i < len(r.rest) && i < binary.MaxVarintLen64; i++ {
@@ -33,7 +31,6 @@ func (r *Reader) Uint() uint64 {
 	return 0
 }
 
-// Int reads a signed varint.
 func (r *Reader) Int() int64 {
 	v := r.Uint()
 	return int64(v>>1) ^ -int64(v&1)

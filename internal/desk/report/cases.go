@@ -100,26 +100,17 @@ func (d *docket) sessions() (peaks []peak) {
 // keepScored drops the cases that the scores do not reach, as a file that grows from run to run has.
 func (b *builder) keepScored(s *survey) error {
 	d, from, to := b.docket, b.doc.Days[0], b.doc.Days[len(b.doc.Days)-1]
-	all := len(d.entries)
+	all, related := len(d.entries), slices.ContainsFunc(d.entries, func(e caseEntry) bool { return s.users[e.Draft.User] != nil })
 	d.entries = slices.DeleteFunc(slices.Clone(d.entries), func(e caseEntry) bool {
 		return s.users[e.Draft.User] == nil || e.Last < from || stamp.Midnight(e.First) > to
 	})
 	if len(d.entries) < all {
 		b.note("Left out: %d of the %d cases, whose users or days are not in the scores.", all-len(d.entries), all)
 	}
-	if len(d.entries) == 0 && all > 0 && !s.hasAnyOf(d.users) {
+	if all > 0 && !related {
 		return fmt.Errorf("none of the cases is of a user in %s; give the files of one run", b.Scores)
 	}
 	return nil
-}
-
-func (s *survey) hasAnyOf(users map[string][]*caseEntry) bool {
-	for name := range users {
-		if s.users[name] != nil {
-			return true
-		}
-	}
-	return false
 }
 
 // listCases puts as many cases in the page as fit, and ties their rows to the incidents that did.

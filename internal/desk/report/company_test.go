@@ -14,6 +14,7 @@ import (
 
 	"lan/data"
 	"lan/internal/cases"
+	"lan/internal/evidence/paper"
 	"lan/internal/store/safefile"
 	"lan/internal/store/scorefile"
 )
@@ -127,8 +128,8 @@ func everything(t *testing.T, records []scorefile.Record) Options {
 				Charts:     []Chart{{"Loss", []Series{{"Training", []*float64{new(2.0), nil, new(1.0)}}}}},
 				Vocabulary: data.NewVocabulary([]data.Type{{Source: "logon", Activity: "Logon"}, {Source: "http", Activity: "Visit"}, {Source: "device", Activity: "Connect"}}),
 				Sessions:   data.DefaultSessionRules(),
-				Compare: func(c data.Context) (float32, []Neighbour, error) {
-					return surprise, []Neighbour{{Context: data.Context{Codes: c.Codes, At: max(0, c.At-1)}, Similarity: 0.875}}, nil
+				Compare: func(c data.Context) (float32, []paper.Neighbour, error) {
+					return surprise, []paper.Neighbour{{Context: data.Context{Codes: c.Codes, At: max(0, c.At-1)}, Similarity: 0.875}}, nil
 				},
 			}, nil
 		},

@@ -3,8 +3,14 @@ package report
 import (
 	"bytes"
 	"compress/zlib"
+	"crypto/sha256"
+	"embed"
+	"encoding/base64"
 	"encoding/json"
 	"errors"
+	"fmt"
+	"html/template"
+	"io"
 	"math"
 	"strings"
 
@@ -28,7 +34,7 @@ type document struct {
 	Users      []userEntry     `json:"users"`
 	Incidents  []incidentEntry `json:"incidents"`
 	Evaluation *evaluation     `json:"evaluation,omitempty"`
-	Model      *modelEntry     `json:"model,omitempty"`
+	Model      *Model          `json:"model,omitempty"`
 }
 
 type userEntry struct {
@@ -116,4 +122,38 @@ func showAll(texts []string) []string {
 		all[i] = show(text)
 	}
 	return all
+}
+
+// The folder uplot has the release files of uPlot 1.6.32, the chart library, which is Leon Sorokin's work under the
+// MIT licence. That must accompany every copy. To upgrade, copy the same three files from a newer npm package "uplot".
+//
+//go:embed page uplot
+var files embed.FS
+
+// The page's scripts share one scope, in this order.
+var scripts = []string{"dom.js", "data.js", "table.js", "charts.js", "verdicts.js", "cases.js", "users.js", "incident.js", "evaluation.js", "main.js"}
+
+// Write writes the page. Its content security policy lets only its own script
+// and style run, and lets nothing be fetched.
+func (r *Report) Write(w io.Writer) error {
+	read := func(name string) string {
+		text, _ := files.ReadFile(name) // it is embedded, and a page without it fails the tests
+		return string(text)
+	}
+	script := read("uplot/uPlot.iife.min.js") + "\n"
+	for _, name := range scripts {
+		script += read("page/"+name) + "\n"
+	}
+	style := read("uplot/uPlot.min.css") + "\n" + read("page/style.css") + "\n"
+	licence := read("uplot/LICENSE")
+	return template.Must(template.ParseFS(files, "page/index.html")).Execute(w, map[string]any{
+		"Policy": fmt.Sprintf("default-src 'none'; script-src %s; style-src %s; img-src data:; base-uri 'none'; form-action 'none'",
+			hash(script), hash(style)),
+		"Script": template.JS(script), "Style": template.CSS(style), "Licence": licence, "Document": r.doc,
+	})
+}
+
+func hash(source string) string {
+	sum := sha256.Sum256([]byte(source))
+	return "'sha256-" + base64.StdEncoding.EncodeToString(sum[:]) + "'"
 }

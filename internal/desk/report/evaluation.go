@@ -31,24 +31,25 @@ func (b *builder) addEvaluation(r *evaluate.Result) {
 	if r.Cases != nil {
 		r.Cases.ByCase = nil // the cases themselves say it
 	}
-	r.Insiders = fit(b, r.Insiders, insiderBytes, "insiders")
+	const elsewhere = " in the evaluation's tables. lan eval --json has them all."
+	r.Insiders = fit(b, r.Insiders, insiderBytes, "Left out: %d of the %d insiders"+elsewhere)
 	for _, groups := range [][]evaluate.Group{r.ByScenario, r.ByLog} {
 		for i := range groups {
 			groups[i].Name = shown(groups[i].Name)
 		}
 	}
-	r.ByScenario = fit(b, r.ByScenario, groupingBytes, "scenarios")
-	r.ByLog = fit(b, r.ByLog, groupingBytes, "logs")
+	r.ByScenario = fit(b, r.ByScenario, groupingBytes, "Left out: %d of the %d scenarios"+elsewhere)
+	r.ByLog = fit(b, r.ByLog, groupingBytes, "Left out: %d of the %d logs"+elsewhere)
 	if r.Repeated > 0 {
 		b.note("Repeated: the scores list %d abnormal rows a second time, and each line counts.", r.Repeated)
 	}
 }
 
-// fit returns as many of the items as there is room for.
-func fit[T any](b *builder, items []T, room allowance, what string) []T {
+// fit returns as many of the items as there is room for, and notes how many of how many are left out.
+func fit[T any](b *builder, items []T, room allowance, leftOut string) []T {
 	for i, item := range items {
 		if !room.admit(item) {
-			b.note("Left out: %d of the %d %s in the evaluation's tables. lan eval --json has them all.", len(items)-i, len(items), what)
+			b.note(leftOut, len(items)-i, len(items))
 			return items[:i]
 		}
 	}

@@ -1,14 +1,13 @@
 package report
 
 import (
-	"cmp"
 	"compress/zlib"
 	"context"
-	"maps"
 	"slices"
 	"strings"
 
 	"lan/internal/store/scorefile"
+	"lan/internal/text/phrase"
 )
 
 // incident is a logon session with an alert, or one of a user's strongest without.
@@ -103,9 +102,7 @@ func (in *incident) what() string {
 	if in.entry.Alerts == 0 {
 		return in.strongest.kind()
 	}
-	kinds := slices.SortedFunc(maps.Keys(in.kinds), func(a, b string) int {
-		return cmp.Or(cmp.Compare(in.kinds[b], in.kinds[a]), cmp.Compare(a, b))
-	})
+	kinds := phrase.Commonest(in.kinds, strings.Compare)
 	for i, kind := range kinds {
 		if n := in.kinds[kind]; n > 1 {
 			kinds[i] += english.Sprintf(" ×%d", n)

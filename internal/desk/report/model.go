@@ -11,15 +11,15 @@ import (
 
 // Model is what the page needs of the model that gave the scores.
 type Model struct {
-	Facts  [][2]string // names and values
-	Charts []Chart     // of training
+	Facts  [][2]string `json:"facts"`  // names and values
+	Charts []Chart     `json:"charts"` // of training
 
-	Vocabulary *data.Vocabulary
-	Sessions   data.SessionRules
-	Posthoc    bool
+	Vocabulary *data.Vocabulary  `json:"-"`
+	Sessions   data.SessionRules `json:"-"`
+	Posthoc    bool              `json:"-"`
 	// Compare returns an activity's surprise and its nearest normal neighbours.
 	// It is nil for a model without LAN's graph.
-	Compare func(data.Context) (surprise float32, neighbours []Neighbour, err error)
+	Compare func(data.Context) (surprise float32, neighbours []paper.Neighbour, err error) `json:"-"`
 }
 
 // Chart is a set of series with one value an epoch.
@@ -32,14 +32,6 @@ type Chart struct {
 type Series struct {
 	Name   string     `json:"name"`
 	Values []*float64 `json:"values"`
-}
-
-// Neighbour is a normal activity from training, in its context.
-type Neighbour = paper.Neighbour
-
-type modelEntry struct {
-	Facts  [][2]string `json:"facts"`
-	Charts []Chart     `json:"charts"`
 }
 
 // comparison sets an incident's strongest row beside its neighbours.
@@ -89,7 +81,7 @@ func (p *replay) add(m *Model, r *scorefile.Record, strongest bool) {
 }
 
 func (b *builder) addModel(ctx context.Context, incidents []*incident) error {
-	b.doc.Model = &modelEntry{Charts: b.model.Charts}
+	b.doc.Model = &Model{Charts: b.model.Charts}
 	for _, fact := range b.model.Facts {
 		b.doc.Model.Facts = append(b.doc.Model.Facts, [2]string{fact[0], show(fact[1])})
 	}
@@ -131,14 +123,14 @@ func (b *builder) compare(t *timeline, time int64) (matches bool, err error) {
 	if stored := float64(t.replay.surprise); err != nil || stored != 0 && math.Abs(float64(surprise)-stored) > 0.02*(1+stored) {
 		return false, err
 	}
-	t.Comparison = &comparison{Time: time, Own: b.model.excerpt(Neighbour{Context: own, Similarity: 1}), Neighbours: []excerpt{}}
+	t.Comparison = &comparison{Time: time, Own: b.model.excerpt(paper.Neighbour{Context: own, Similarity: 1}), Neighbours: []excerpt{}}
 	for _, n := range neighbours {
 		t.Comparison.Neighbours = append(t.Comparison.Neighbours, b.model.excerpt(n))
 	}
 	return true, nil
 }
 
-func (m *Model) excerpt(n Neighbour) excerpt {
+func (m *Model) excerpt(n paper.Neighbour) excerpt {
 	const before, after = 2, 1
 	describe := func(codes []data.Code) (names []string) {
 		for _, code := range codes {

@@ -50,12 +50,8 @@ var pageLimits = limits{
 	incidents: 8000, timelines: 2000, timelineRows: 200, leadingUsers: 300,
 }
 
-// Report is a page that is ready to write.
-type Report struct {
-	doc document
-}
+type Report struct{ doc document }
 
-// Build reads the inputs.
 func Build(ctx context.Context, o Options) (*Report, error) { return build(ctx, o, pageLimits) }
 
 type builder struct {

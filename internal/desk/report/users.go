@@ -90,16 +90,11 @@ func (b *builder) listUsers(s *survey) []*user {
 		}
 	}
 	slices.SortFunc(users, func(a, b *user) int { return cmp.Or(cmp.Compare(b.weight, a.weight), cmp.Compare(a.id, b.id)) })
-	room := allowance(b.limits.userBytes)
-	for i, u := range users {
-		entry := b.userEntry(u, s.rarity)
-		if !room.admit(entry) {
-			b.note("Left out: the %d users with the lowest risk, of %d.", len(users)-i, len(users))
-			return users[:i]
-		}
-		b.doc.Users = append(b.doc.Users, entry)
+	for _, u := range users {
+		b.doc.Users = append(b.doc.Users, b.userEntry(u, s.rarity))
 	}
-	return users
+	b.doc.Users = fit(b, b.doc.Users, allowance(b.limits.userBytes), "Left out: the %d users with the lowest risk, of %d.")
+	return users[:len(b.doc.Users)]
 }
 
 func (b *builder) userEntry(u *user, rarity rarities) userEntry {

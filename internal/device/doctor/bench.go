@@ -7,6 +7,7 @@ import (
 
 	"lan/internal/evidence"
 	"lan/internal/evidence/paper"
+	"lan/internal/score"
 	"lan/internal/settings"
 	"lan/torch"
 )
@@ -59,8 +60,9 @@ func (b *Bench) detector(ctx context.Context, rt *torch.Runtime) Rates {
 	}
 	defer m.Close()
 	r.Training = float64(len(b.company)) / time.Since(started).Seconds()
-	_, took, err := b.company.score(ctx, rt, m)
-	r.Scoring, r.Err = float64(len(b.company))/took.Seconds(), err
+	started = time.Now()
+	_, r.Err = score.Scores(ctx, rt, m, b.company.each, 0)
+	r.Scoring = float64(len(b.company)) / time.Since(started).Seconds()
 	return r
 }
 

@@ -1,11 +1,12 @@
 package doctor
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"os"
 	"path/filepath"
-	"time"
+	"slices"
 
 	"lan/data"
 	"lan/internal/evidence"
@@ -14,7 +15,6 @@ import (
 	"lan/internal/score"
 	"lan/internal/settings"
 	"lan/internal/store/modelfile"
-	"lan/internal/store/scorefile"
 	"lan/internal/study/synth"
 	"lan/internal/train"
 	"lan/torch"
@@ -44,13 +44,12 @@ func newCompany(ctx context.Context, users, days int) (c company, err error) {
 }
 
 func (c company) each(ctx context.Context, use func([]data.Row) error) error {
-	const some = 4096
-	for first := 0; first < len(c) && ctx.Err() == nil; first += some {
-		if err := use(c[first:min(first+some, len(c))]); err != nil {
+	for rows := range slices.Chunk(c, 4096) {
+		if err := cmp.Or(ctx.Err(), use(rows)); err != nil {
 			return err
 		}
 	}
-	return ctx.Err()
+	return nil
 }
 
 // train fits the habit head and likeness.
@@ -63,26 +62,12 @@ func (c company) train(ctx context.Context, rt *torch.Runtime) (*modelfile.Model
 	return m, err
 }
 
-func (c company) score(ctx context.Context, rt *torch.Runtime, m *modelfile.Model) (scores []float32, took time.Duration, err error) {
-	engine, err := score.NewEngine(rt, m, 0)
-	if err != nil {
-		return nil, 0, err
-	}
-	defer engine.Close()
-	started := time.Now()
-	_, err = engine.Run(ctx, c.each, score.Options{}, func(_ int, r *scorefile.Record) error {
-		scores = append(scores, r.Score)
-		return nil
-	})
-	return scores, time.Since(started), err
-}
-
 // scoreParts scores by each part alone, since in their sum one can hide another.
 func (c company) scoreParts(ctx context.Context, rt *torch.Runtime, m *modelfile.Model) (scores [][]float32, err error) {
 	alone, scores := *m, make([][]float32, len(m.Parts))
 	for i := 0; i < len(scores) && err == nil; i++ {
 		alone.Parts = m.Parts[i : i+1]
-		scores[i], _, err = c.score(ctx, rt, &alone)
+		scores[i], err = score.Scores(ctx, rt, &alone, c.each, 0)
 	}
 	return scores, err
 }

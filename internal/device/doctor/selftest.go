@@ -81,9 +81,6 @@ func NewSelfTest(ctx context.Context, s settings.Settings, threads int) (*SelfTe
 		return nil, err
 	}
 	defer rt.Close()
-	if err := rt.UseKernels("plain"); err != nil {
-		return nil, err
-	}
 	if err := t.compute(ctx, rt); err != nil {
 		t.Close()
 		return nil, err
@@ -92,6 +89,9 @@ func NewSelfTest(ctx context.Context, s settings.Settings, threads int) (*SelfTe
 }
 
 func (t *SelfTest) compute(ctx context.Context, rt *torch.Runtime) (err error) {
+	if err := rt.UseKernels("plain"); err != nil {
+		return err
+	}
 	if t.model, err = paper.Train(ctx, rt, t.dataset, t.settings, evidence.Options{}); err != nil {
 		return err
 	}
@@ -108,7 +108,6 @@ func (t *SelfTest) compute(ctx context.Context, rt *torch.Runtime) (err error) {
 	return err
 }
 
-// Close frees the reference's models.
 func (t *SelfTest) Close() {
 	if t.model != nil {
 		t.model.Close()

@@ -3,13 +3,13 @@ package crowd
 import (
 	"cmp"
 	"encoding/binary"
-	"errors"
-	"fmt"
 	"slices"
+
+	"lan/internal/store/safefile"
 )
 
-// version is the first byte of a stored crowd, and of news. Records follow.
-const version = 1
+// form is that of a stored crowd, and of news: a version, and then records.
+var form = safefile.Value{Name: "what is known of the company", Version: 1}
 
 // The sorts of record.
 const (
@@ -31,10 +31,8 @@ const (
 	recordsAtOnce = 20_000 // in a piece of news, which keeps it under 512 KB
 )
 
-var errDamaged = errors.New("the company-wide facts are damaged")
-
 func encode(records []record) []byte {
-	b, order := append(make([]byte, 0, 1+recordSize*len(records)), version), binary.LittleEndian
+	b, order := append(make([]byte, 0, 1+recordSize*len(records)), form.Version), binary.LittleEndian
 	for _, r := range records {
 		b = order.AppendUint32(order.AppendUint64(append(b, r.Sort), r.Key), r.Number)
 		b = order.AppendUint32(order.AppendUint32(b, uint32(r.First)), uint32(r.Last))
@@ -43,17 +41,15 @@ func encode(records []record) []byte {
 }
 
 func decode(b []byte) ([]record, error) {
-	switch {
-	case len(b) > 0 && b[0] > version:
-		return nil, fmt.Errorf("the company-wide facts have version %d, and this lan reads up to %d: upgrade lan", b[0], version)
-	case len(b)%recordSize != 1 || b[0] == 0:
-		return nil, errDamaged
+	b, err := form.Body(b)
+	if err != nil || len(b)%recordSize != 0 {
+		return nil, cmp.Or(err, form.Damaged())
 	}
 	records, order := make([]record, 0, len(b)/recordSize), binary.LittleEndian
-	for b := range slices.Chunk(b[1:], recordSize) {
+	for b := range slices.Chunk(b, recordSize) {
 		r := record{b[0], order.Uint64(b[1:]), order.Uint32(b[9:]), int32(order.Uint32(b[13:])), int32(order.Uint32(b[17:]))}
 		if r.Sort < used || r.Sort > waved || r.First > r.Last {
-			return nil, errDamaged
+			return nil, form.Damaged()
 		}
 		records = append(records, r)
 	}

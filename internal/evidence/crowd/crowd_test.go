@@ -9,6 +9,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"lan/internal/store/safefile"
 )
 
 const size = 40 // in which 4 users are a wave
@@ -135,10 +137,10 @@ func TestVersion1OpensAndDamageIsRefused(t *testing.T) {
 	b, err := os.ReadFile("testdata/crowd-v1.bin")
 	require.NoError(t, err)
 	c := new(Crowd)
-	for _, bad := range [][]byte{nil, b[:len(b)-1], append([]byte{version, 9}, b[2:]...)} {
-		require.ErrorIs(t, c.Merge(bad), errDamaged)
+	for _, bad := range [][]byte{nil, b[:len(b)-1], append([]byte{form.Version, 9}, b[2:]...)} {
+		require.ErrorIs(t, c.Merge(bad), safefile.ErrDamaged)
 	}
-	require.ErrorContains(t, c.Merge([]byte{version + 1}), "upgrade lan")
+	require.ErrorContains(t, c.Merge([]byte{form.Version + 1}), "upgrade lan")
 	require.NoError(t, c.Merge(b))
 	assert.Equal(t, stored(t, want), stored(t, c))
 	assert.True(t, c.Together(site, 31))

@@ -2,41 +2,36 @@ package habits
 
 import (
 	"encoding/binary"
-	"errors"
-	"fmt"
 	"math"
 	"math/bits"
 
 	"lan/internal/evidence/history"
+	"lan/internal/store/safefile"
 )
 
-const userVersion = 2
+var userForm = safefile.Value{Name: "a user's record of habits", Version: 2}
 
 // maxCount is above any true count or sum of squares, and safe to compute with.
 const maxCount = 1e18
 
-var errDamaged = errors.New("a user's stored habits are damaged")
-
 // MarshalBinary encodes the user's state exactly: a version byte, then varints.
 func (u *User) MarshalBinary() ([]byte, error) {
 	objects := len(u.pcs.Entries) + len(u.places.Entries) + len(u.items.Entries)
-	c := codec{bytes: append(make([]byte, 0, 1536+28*objects), userVersion), version: userVersion}
+	c := codec{bytes: append(make([]byte, 0, 1536+28*objects), userForm.Version), version: userForm.Version}
 	c.user(u)
 	return c.bytes, nil
 }
 
 // UnmarshalBinary replaces the user's state, or leaves it alone on an error.
 func (u *User) UnmarshalBinary(b []byte) error {
-	if len(b) == 0 || b[0] == 0 {
-		return errDamaged
+	body, err := userForm.Body(b)
+	if err != nil {
+		return err
 	}
-	if b[0] > userVersion {
-		return fmt.Errorf("a user's stored habits have version %d, and this lan reads up to %d: upgrade lan", b[0], userVersion)
-	}
-	c, fresh := codec{bytes: b[1:], version: b[0], reading: true}, User{}
+	c, fresh := codec{bytes: body, version: b[0], reading: true}, User{}
 	c.user(&fresh)
 	if c.bad || len(c.bytes) > 0 {
-		return errDamaged
+		return userForm.Damaged()
 	}
 	*u = fresh
 	return nil

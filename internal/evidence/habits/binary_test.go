@@ -8,6 +8,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"lan/internal/store/safefile"
 )
 
 func encoded(t testing.TB, rows int) []byte {
@@ -38,7 +40,7 @@ func TestStoringAndRestoringChangesNoLaterSignal(t *testing.T) {
 }
 
 func TestEachVersionStillGivesItsHabits(t *testing.T) {
-	for version := 1; version <= userVersion; version++ {
+	for version := 1; version <= int(userForm.Version); version++ {
 		b, err := os.ReadFile(fmt.Sprintf("testdata/user-v%d.bin", version)) // bob, of settled()
 		require.NoError(t, err)
 		company := companyOf(office(84), "")
@@ -77,9 +79,9 @@ func TestCutPaddedOrNewerStateIsRefusedAndChangesNothing(t *testing.T) {
 	b := encoded(t, 100)
 	var u User
 	for n := range b {
-		require.ErrorIs(t, u.UnmarshalBinary(b[:n]), errDamaged, "%d bytes", n)
+		require.ErrorIs(t, u.UnmarshalBinary(b[:n]), safefile.ErrDamaged, "%d bytes", n)
 	}
-	require.ErrorIs(t, u.UnmarshalBinary(append(b, 0)), errDamaged)
+	require.ErrorIs(t, u.UnmarshalBinary(append(b, 0)), safefile.ErrDamaged)
 	b[0]++
 	require.ErrorContains(t, u.UnmarshalBinary(b), "upgrade lan")
 	assert.Zero(t, u)

@@ -89,10 +89,10 @@ func (h *Model) learnFromRehearsals(ctx context.Context, rt *torch.Runtime, s *s
 var errNoRows = errors.New("there are no rows to learn habits from: check --data and --until")
 
 func scoreExamples(rt *torch.Runtime, head *Model, rows []example) ([]float32, error) {
-	scorer, err := newScorer(rt, head)
+	scorer, err := newScorer(rt.Lane(), head)
+	defer scorer.Close()
 	if err != nil {
 		return nil, err
 	}
-	defer scorer.Close()
 	return scorer.score(len(rows), func(i int) view { return rows[i].view() })
 }

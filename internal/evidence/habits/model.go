@@ -18,7 +18,6 @@ import (
 	"lan/torch"
 )
 
-// Kind makes this part.
 var Kind = &evidence.Kind{
 	Name: "habits", Choices: []string{"habits"},
 	Fit: func(ctx context.Context, rt *torch.Runtime, p *evidence.Period) (evidence.Part, error) {
@@ -65,7 +64,6 @@ type typical struct {
 	Surprise float32
 }
 
-// Summary describes a head to its user.
 type Summary struct {
 	Supervised   bool   `json:"supervised"`
 	Surprise     bool   `json:"reads_surprise"`
@@ -79,7 +77,6 @@ type Summary struct {
 	MailDomain   string `json:"mail_domain"`
 }
 
-// Describe summarises the head.
 func (h *Model) Describe() fmt.Stringer {
 	s := Summary{
 		Surprise: h.Surprise, Signals: len(h.Signals),
@@ -133,7 +130,6 @@ func (h *Model) Compare(company *crowd.Crowd, c evidence.Chunk, rows []int32) {
 	}
 }
 
-// Weight leaves the score as it is.
 func (h *Model) Weight() evidence.Weight {
 	if h.Labelled == nil {
 		return evidence.Weight{}
@@ -141,5 +137,4 @@ func (h *Model) Weight() evidence.Weight {
 	return evidence.Weight{Unseen: float32(h.Labelled.unseenOdds)}
 }
 
-// Close has nothing to free.
 func (h *Model) Close() {}

@@ -11,7 +11,6 @@ import (
 	"lan/torch"
 )
 
-// Scorer scores rows with a head.
 type Scorer struct {
 	rt    *torch.Runtime
 	head  *Model
@@ -29,25 +28,17 @@ type placed struct {
 	onDevice *model.Head
 }
 
-// Open puts the head on the runtime's device.
-func (h *Model) Open(rt *torch.Runtime) (evidence.Scorer, error) { return newScorer(rt, h) }
+func (h *Model) Open(rt *torch.Runtime) (evidence.Scorer, error) { return newScorer(rt.Lane(), h) }
 
 func newScorer(rt *torch.Runtime, head *Model) (*Scorer, error) {
-	rt = rt.Lane()
 	s := &Scorer{rt: rt, head: head, state: rt.NewScope()}
-	err := rt.Run(func(*torch.Scope) {
+	return s, rt.Run(func(*torch.Scope) {
 		for _, n := range head.networks() {
 			s.nets = append(s.nets, placed{network: n.network, onDevice: model.NewHead(s.state, n.weights)})
 		}
 	})
-	if err != nil {
-		s.Close()
-		return nil, err
-	}
-	return s, nil
 }
 
-// Close frees the weights. It may be called twice.
 func (s *Scorer) Close() { s.state.Close() }
 
 // Score gives each row its score, in nats: how much likelier the row is from

@@ -1,6 +1,7 @@
 package habits
 
 import (
+	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
@@ -10,6 +11,7 @@ import (
 	"lan/internal/evidence/learn"
 	"lan/internal/store/safefile"
 	"lan/model"
+	"lan/torch"
 )
 
 // headVersion changes with the networks' shape or use, and not with a new signal.
@@ -30,7 +32,6 @@ type popular struct {
 	Users int32
 }
 
-// Save adds the head to a model's archive.
 func (h *Model) Save(w *safefile.Writer) error {
 	if err := w.AddJSON(headMember, h.stored); err != nil {
 		return err
@@ -46,7 +47,6 @@ func (h *Model) Save(w *safefile.Writer) error {
 	return err
 }
 
-// Load reads a head, and checks it before any native code sees it.
 func Load(r *safefile.Reader) (*Model, error) {
 	var version struct {
 		Version int
@@ -115,4 +115,42 @@ func (n *network) check(signals int) error {
 		}
 	}
 	return n.Sums.Check()
+}
+
+// bySignal has a value for each of today's signals, and is stored by their
+// names. A signal that a stored head lacks gets the zero value, which has no effect.
+type bySignal[T any] [Signals]T
+
+func (b bySignal[T]) MarshalJSON() ([]byte, error) {
+	named := map[string]T{}
+	for i, name := range Names {
+		named[name] = b[i]
+	}
+	return json.Marshal(named)
+}
+
+func (b *bySignal[T]) UnmarshalJSON(text []byte) error {
+	if text[0] == '[' {
+		return json.Unmarshal(text, (*[Signals]T)(b))
+	}
+	var named map[string]T
+	err := json.Unmarshal(text, &named)
+	for i, name := range Names {
+		b[i] = named[name]
+	}
+	return err
+}
+
+// withColumns gives a network that reads one list of signals the weights to
+// read another. Those that it did not read get none.
+func withColumns(weights map[string]torch.Array, from, to []string) map[string]torch.Array {
+	old, values := weights["hidden.weight"].Values, make([]float32, width*len(to))
+	for column, name := range to {
+		for row, at := 0, slices.Index(from, name); at >= 0 && row < width; row++ {
+			values[row*len(to)+column] = old[row*len(from)+at]
+		}
+	}
+	weights = maps.Clone(weights)
+	weights["hidden.weight"] = torch.Array{Shape: []int{width, len(to)}, Values: values}
+	return weights
 }

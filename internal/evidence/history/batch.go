@@ -22,12 +22,12 @@ const batchRows = 1 << 16
 // Rows visits rows in time order, as data.Logs.Each does.
 type Rows = func(ctx context.Context, visit func([]data.Row) error) error
 
-// InBatches passes on the rows that `each` yields, in batches fit for ByUser.
+// InBatches is InBatchesOf a size fit for ByUser.
 func InBatches(ctx context.Context, each Rows, use func([]data.Row) error) error {
 	return InBatchesOf(ctx, each, func() int { return batchRows }, use)
 }
 
-// InBatchesOf is InBatches with a size of the caller's, which may change as a batch is used.
+// InBatchesOf passes on the rows that `each` yields, in batches whose size may change as one is used.
 func InBatchesOf(ctx context.Context, each Rows, size func() int, use func([]data.Row) error) error {
 	var batch []data.Row
 	err := each(ctx, func(rows []data.Row) error {

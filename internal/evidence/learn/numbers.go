@@ -26,7 +26,6 @@ func Squash(x float32) float32 {
 // Finite is false for NaN and the infinities.
 func Finite(x float32) bool { return x >= -math.MaxFloat32 && x <= math.MaxFloat32 }
 
-// AllFinite is Finite for many numbers.
 func AllFinite(values []float32) bool {
 	return !slices.ContainsFunc(values, func(x float32) bool { return !Finite(x) })
 }

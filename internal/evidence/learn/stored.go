@@ -14,7 +14,6 @@ func SaveWeights(w *safefile.Writer, member string, weights map[string]torch.Arr
 	return w.Add(member, func(w io.Writer) error { return torch.WriteSafetensors(w, weights) })
 }
 
-// ReadWeights undoes SaveWeights.
 func ReadWeights(r *safefile.Reader, member string) (map[string]torch.Array, error) {
 	file, err := r.Bytes(member)
 	if err != nil {
@@ -25,10 +24,14 @@ func ReadWeights(r *safefile.Reader, member string) (map[string]torch.Array, err
 
 // SaveRecords adds values of a fixed size to an archive, in little-endian order.
 func SaveRecords[T any](w *safefile.Writer, member string, records []T) error {
-	return w.Add(member, func(w io.Writer) error { return binary.Write(w, binary.LittleEndian, records) })
+	return w.Add(member, func(w io.Writer) (err error) {
+		for first := 0; first < len(records) && err == nil; first += 1 << 16 { // as each write takes a copy
+			err = binary.Write(w, binary.LittleEndian, records[first:min(first+1<<16, len(records))])
+		}
+		return err
+	})
 }
 
-// ReadRecords undoes SaveRecords.
 func ReadRecords[T any](r *safefile.Reader, member string) ([]T, error) {
 	file, err := r.Bytes(member)
 	if err != nil {

@@ -17,7 +17,6 @@ import (
 	"lan/torch"
 )
 
-// Kind makes this part.
 var Kind = &evidence.Kind{
 	Name: "likeness", Choices: []string{"counts", "neighbours", "graph"},
 	Fit: func(ctx context.Context, rt *torch.Runtime, p *evidence.Period) (evidence.Part, error) {
@@ -154,7 +153,6 @@ func (m *Model) Settle() {
 	}
 }
 
-// Close frees the pool. It may be called twice.
 func (m *Model) Close() {
 	m.Settle()
 	m.company.close()

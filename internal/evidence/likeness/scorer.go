@@ -71,7 +71,6 @@ func (m *Model) observe(u *User, by retrieval, t *trace, o *Observation) (err er
 	return nil
 }
 
-// Scorer judges rows with a model.
 type Scorer struct {
 	*Model
 	rt    *torch.Runtime
@@ -80,18 +79,12 @@ type Scorer struct {
 	in    batch
 }
 
-// Open puts the judge on the runtime's device.
 func (m *Model) Open(rt *torch.Runtime) (evidence.Scorer, error) {
 	rt = rt.Lane()
 	s := &Scorer{Model: m, rt: rt, state: rt.NewScope()}
-	err := rt.Run(func(*torch.Scope) {
+	return s, rt.Run(func(*torch.Scope) {
 		s.judge = newJudge(len(m.Inputs), m.Reads.Graph, func(name string, _ float64, _ ...int) torch.Tensor { return s.state.Parameter(m.weights[name]) })
 	})
-	if err != nil {
-		s.Close()
-		return nil, err
-	}
-	return s, nil
 }
 
 // Close frees the judge. The model stays open.

@@ -28,7 +28,6 @@ const (
 	embeddingName, poolName = "embedding", "pool"
 )
 
-// Summary describes a model to its user.
 type Summary struct {
 	Signals      int     `json:"signals"`
 	BorrowedRows int     `json:"borrowed_rows"`
@@ -37,7 +36,6 @@ type Summary struct {
 	Odds         float32 `json:"log_weight"`
 }
 
-// Describe summarises the model.
 func (m *Model) Describe() fmt.Stringer {
 	return Summary{len(m.Inputs), m.Borrowed, len(m.company.usages.Entries), len(m.company.pool.owners), m.Odds}
 }
@@ -51,7 +49,6 @@ type description struct {
 	Rows, Days float32
 }
 
-// Save adds the model to an archive.
 func (m *Model) Save(w *safefile.Writer) error {
 	c, arrays := m.company, maps.Clone(m.weights)
 	matrix := func(name string, values []float32) {
@@ -73,7 +70,6 @@ func (m *Model) Save(w *safefile.Writer) error {
 	)
 }
 
-// Load reads a model, and checks it before any native code sees it.
 func Load(r *safefile.Reader) (*Model, error) {
 	d := description{Model: new(Model)}
 	if err := r.JSON(Member, &d); err != nil {

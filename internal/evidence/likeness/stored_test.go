@@ -107,9 +107,9 @@ func TestASpoiltModelIsRefusedBeforeNativeCodeSeesIt(t *testing.T) {
 func TestADamagedUserIsRefusedOrHarmless(t *testing.T) {
 	m, random := model(t, usualParts), rand.New(rand.NewPCG(1, 1))
 	whole, u := stored(t, veteran(t, m)), new(User)
-	require.ErrorIs(t, u.UnmarshalBinary(whole[:len(whole)-1]), errDamaged)
-	require.ErrorIs(t, u.UnmarshalBinary(append(slices.Clone(whole), 0)), errDamaged)
-	require.ErrorContains(t, u.UnmarshalBinary([]byte{userVersion + 1}), "upgrade lan")
+	require.ErrorIs(t, u.UnmarshalBinary(whole[:len(whole)-1]), safefile.ErrDamaged)
+	require.ErrorIs(t, u.UnmarshalBinary(append(slices.Clone(whole), 0)), safefile.ErrDamaged)
+	require.ErrorContains(t, u.UnmarshalBinary([]byte{userForm.Version + 1}), "upgrade lan")
 	var obs []Observation
 	for i := range 600 {
 		flipped := slices.Clone(whole)

@@ -3,17 +3,16 @@ package likeness
 import (
 	"bytes"
 	"encoding/binary"
-	"errors"
-	"fmt"
 	"slices"
 	"unsafe"
 
 	"lan/internal/evidence/history"
+	"lan/internal/store/safefile"
 )
 
-// userVersion is the first byte of a stored user. It changes with the layout of
+// userForm's version changes with the layout of
 // standing, mark or storedDay, which are stored as they stand, in little-endian order.
-const userVersion = 1
+var userForm = safefile.Value{Name: "a user's record of earlier days", Version: 1}
 
 type storedDay struct {
 	Date    int32
@@ -40,7 +39,7 @@ func (u *User) walk(visit func(part any) error) (err error) {
 	}
 	part(&lengths)
 	if max(lengths[0], lengths[1]) > maxMarks || lengths[2] > maxBag || lengths[3] > maxDays {
-		return errDamaged
+		return userForm.Damaged()
 	}
 	for i := range u.marks {
 		u.marks[i].walk(int(lengths[i]), part)
@@ -78,14 +77,12 @@ func sized[S ~[]T, T any](s *S, n int) S {
 	return *s
 }
 
-var errDamaged = errors.New("a user's stored earlier days are damaged")
-
 // MarshalBinary encodes the user exactly. One who has done nothing takes no bytes.
 func (u *User) MarshalBinary() (stored []byte, err error) {
 	if u.Today.Rows == 0 {
 		return nil, nil
 	}
-	stored = []byte{userVersion}
+	stored = []byte{userForm.Version}
 	err = u.walk(func(part any) (err error) {
 		stored, err = binary.Append(stored, binary.LittleEndian, part)
 		return err
@@ -97,13 +94,14 @@ func (u *User) MarshalBinary() (stored []byte, err error) {
 func (u *User) UnmarshalBinary(stored []byte) error {
 	var fresh User
 	if len(stored) > 0 {
-		if stored[0] > userVersion {
-			return fmt.Errorf("a user's stored earlier days have version %d, and this lan reads up to %d: upgrade lan", stored[0], userVersion)
+		body, err := userForm.Body(stored)
+		if err != nil {
+			return err
 		}
-		in := bytes.NewReader(stored[1:])
-		err := fresh.walk(func(part any) error { return binary.Read(in, binary.LittleEndian, part) })
-		if err != nil || stored[0] == 0 || in.Len() > 0 || !fresh.sound() {
-			return errDamaged
+		in := bytes.NewReader(body)
+		err = fresh.walk(func(part any) error { return binary.Read(in, binary.LittleEndian, part) })
+		if err != nil || in.Len() > 0 || !fresh.sound() {
+			return userForm.Damaged()
 		}
 	}
 	*u = fresh

@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 
+	"lan/data"
 	"lan/internal/evidence"
 	"lan/internal/evidence/learn"
 	"lan/internal/settings"
@@ -43,14 +44,12 @@ type Training struct {
 	BestEpoch  int `json:"best_epoch"`
 }
 
-// Summary describes a model to its user.
 type Summary struct {
 	Training
 	Weights int `json:"weights"`
 	Pool    int `json:"pool"`
 }
 
-// Describe summarises the model.
 func (m *Model) Describe() fmt.Stringer {
 	s := Summary{Training: m.Training}
 	for _, weight := range m.Weights {
@@ -75,7 +74,6 @@ const (
 	olderRecordMember = "model.json" // which has the same keys, until version 3 of the model
 )
 
-// Save adds the model to an archive.
 func (m *Model) Save(w *safefile.Writer) error {
 	err := errors.Join(w.AddJSON(recordMember, m), learn.SaveWeights(w, WeightsMember, m.Weights))
 	if err != nil || m.Pool == nil {
@@ -84,7 +82,6 @@ func (m *Model) Save(w *safefile.Writer) error {
 	return savePool(w, m.Pool)
 }
 
-// Load reads a model, and checks it before any native code sees it.
 func Load(r *safefile.Reader, b evidence.Basis) (m *Model, err error) {
 	m, record := &Model{Basis: b}, recordMember
 	if !r.Has(record) {
@@ -112,4 +109,59 @@ func (m *Model) Close() {
 	if m.Pool != nil {
 		m.Pool.Index.Close()
 	}
+}
+
+// Fit trains LAN on a period. If habits are to read its surprise, it adds that to the period.
+func Fit(ctx context.Context, rt *torch.Runtime, p *evidence.Period) (*Model, error) {
+	cut, err := CutPeriod(ctx, p)
+	if err != nil {
+		return nil, err
+	}
+	p.Say("they fold into %d activities in %d logon sessions", len(cut.Train.Codes)+len(cut.HeldOut.Codes), cut.Train.Len()+cut.HeldOut.Len())
+	if cut.Train.Len() == 0 {
+		return nil, fmt.Errorf("no logon session ends before %s, where the held-out rows begin; training needs logs of a longer period", data.FormatTime(p.HeldOutFrom))
+	}
+	m, err := Train(ctx, rt, cut.Dataset, p.Settings, p.Options)
+	if err != nil || !p.Settings.Habit || !p.Settings.ReadsSurprise() {
+		return m, err
+	}
+	users := cut.users // and not the whole cut, which is large
+	p.Overfitted = func(name string) bool {
+		u, _ := users.Get(name)
+		return u.seenByLAN
+	}
+	if p.Surprise, err = cut.rowSurprises(ctx, rt, m, p.Options); err != nil {
+		m.Close()
+		return nil, err
+	}
+	return m, nil
+}
+
+// rowSurprises gives each row its activity's surprise, wherever that will be
+// used: in the held-out sessions, and in those that may teach the head.
+func (p *Cut) rowSurprises(ctx context.Context, rt *torch.Runtime, m *Model, o evidence.Options) ([]float32, error) {
+	predictor, err := m.Predictor(rt)
+	if err != nil {
+		return nil, err
+	}
+	defer predictor.Close()
+	meter := o.Meter("scoring the training period", len(p.Train.Codes)+len(p.HeldOut.Codes), "activities")
+	defer meter.Close()
+	trained, err := predictor.Surprises(ctx, &p.Train, func(session int) bool { return !p.labelled[session] }, meter.Add)
+	if err != nil {
+		return nil, err
+	}
+	heldOut, err := predictor.Surprises(ctx, &p.HeldOut, nil, meter.Add)
+	if err != nil {
+		return nil, err
+	}
+	surprises := make([]float32, len(p.Activity))
+	for row, activity := range p.Activity {
+		if activity >= 0 {
+			surprises[row] = trained[activity]
+		} else {
+			surprises[row] = heldOut[^activity]
+		}
+	}
+	return surprises, nil
 }

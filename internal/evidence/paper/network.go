@@ -74,7 +74,6 @@ func (n *Network) Use(pool *model.Pool) error {
 	return n.rt.Run(func(*torch.Scope) { n.Table = pool.Table(n.scope, n.Width) })
 }
 
-// Close frees the network's tensors.
 func (n *Network) Close() {
 	for _, l := range n.lanes {
 		l.scope.Close()

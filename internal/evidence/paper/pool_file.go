@@ -1,11 +1,9 @@
 package paper
 
 import (
-	"bufio"
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 
 	"lan/data"
@@ -19,20 +17,11 @@ const (
 	vectorsMember  = "pool.f32"
 	contextsMember = "pool.contexts"
 	linksMember    = "pool.hnsw"
-
-	floatsAtOnce = 1 << 16
 )
 
 func savePool(w *safefile.Writer, pool *model.Pool) error {
 	return errors.Join(
-		w.Add(vectorsMember, func(w io.Writer) error {
-			for part := range slices.Chunk(pool.Index.Vectors(), floatsAtOnce) {
-				if err := binary.Write(w, binary.LittleEndian, part); err != nil {
-					return err
-				}
-			}
-			return nil
-		}),
+		learn.SaveRecords(w, vectorsMember, pool.Index.Vectors()),
 		learn.SaveRecords(w, contextsMember, packContexts(pool.Contexts)),
 		w.Add(linksMember, pool.Index.Save),
 	)
@@ -47,7 +36,7 @@ func (m *Model) loadPool(r *safefile.Reader) error {
 	if err != nil {
 		return err
 	}
-	in, size, err := buffered(r, vectorsMember)
+	in, size, err := r.Open(vectorsMember)
 	if err != nil {
 		return err
 	}
@@ -59,23 +48,18 @@ func (m *Model) loadPool(r *safefile.Reader) error {
 		return err
 	}
 	m.Pool = &model.Pool{Contexts: contexts, Index: index}
-	for part := range slices.Chunk(index.Vectors(), floatsAtOnce) {
+	for part := range slices.Chunk(index.Vectors(), 1<<16) {
 		if err := binary.Read(in, binary.LittleEndian, part); err != nil {
 			return err
 		}
 	}
-	if in, _, err = buffered(r, linksMember); err != nil {
+	if in, _, err = r.Open(linksMember); err != nil {
 		return err
 	}
 	if err := index.Load(in); err != nil || !m.Settings.BFloat16() {
 		return err
 	}
 	return index.Sketch()
-}
-
-func buffered(r *safefile.Reader, member string) (*bufio.Reader, int64, error) {
-	in, size, err := r.Open(member)
-	return bufio.NewReaderSize(in, 1<<18), size, err
 }
 
 // packContexts writes, for each context, its position and then its session's

@@ -12,7 +12,6 @@ import (
 // Observe has nothing to do: LAN reads a row's logon session, and nothing else of its user.
 func (m *Model) Observe(evidence.State, evidence.Chunk, []int32) error { return nil }
 
-// Weight leaves the surprise as it is.
 func (m *Model) Weight() evidence.Weight { return evidence.Weight{} }
 
 // Open needs no device, as the informant has done the work.
@@ -48,7 +47,6 @@ func (s scorer) Explain(c evidence.Chunk, rows []int32) ([]evidence.Explanation,
 
 func (scorer) Close() {}
 
-// OpenInformant puts the model on the runtime's device.
 func (m *Model) OpenInformant(rt *torch.Runtime) (evidence.Informant, error) { return m.Predictor(rt) }
 
 // Inform asks LAN once for each activity. Folded rows share one.

@@ -7,6 +7,7 @@ import (
 
 	"lan/data"
 	"lan/internal/evidence/learn"
+	"lan/internal/prefetch"
 )
 
 const (
@@ -43,38 +44,22 @@ func (f *fitting) steps(ctx context.Context, result *learn.Epoch) error {
 	started := time.Now()
 	meter := f.Meter(fmt.Sprint("epoch ", result.Epoch), epoch.Len()-f.Step, "steps")
 	defer meter.Close()
-	preparing, stop := context.WithCancel(ctx)
-	defer stop()
-	for parts := range f.prepare(preparing, epoch, neighbours, seed) {
+	first := f.Step
+	err = prefetch.Each(ctx, func(_ context.Context, pass func([]part) ([]part, error)) (err error) {
+		for i := first; i < epoch.Len() && err == nil; i++ {
+			_, err = pass(f.parts(epoch.Batch(i), i, neighbours, seed))
+		}
+		return err
+	}, func(parts []part) error {
 		if err := f.learner.step(parts, f.pool, weight, meanBatch); err != nil {
 			return err
 		}
 		f.Step++
 		meter.Add(1)
-		if f.Step%stepsBetweenChecks == 0 {
-			if err := f.check(); err != nil {
-				return err
-			}
-		}
-	}
+		return f.check()
+	})
 	result.Seconds = time.Since(started).Seconds()
-	return ctx.Err()
-}
-
-// prepare assembles the batches that are left, ahead of the step that runs.
-func (f *fitting) prepare(ctx context.Context, epoch *data.Epoch, neighbours []int32, seed uint64) <-chan []part {
-	first := f.Step
-	batches := make(chan []part, 2)
-	go func() {
-		defer close(batches)
-		for i := first; i < epoch.Len() && ctx.Err() == nil; i++ {
-			select {
-			case batches <- f.parts(epoch.Batch(i), i, neighbours, seed):
-			case <-ctx.Done():
-			}
-		}
-	}()
-	return batches
+	return err
 }
 
 // parts divides a step's batch among the CPU's threads, or into what a GPU has room for.
@@ -86,7 +71,7 @@ func (f *fitting) parts(batch data.Batch, step int, neighbours []int32, seed uin
 	for _, b := range batch.Split(len(f.learner.shards)) {
 		for first, last := 0, 0; first < len(b.Contexts); first = last {
 			last = first + room.Fitting(b.Contexts[first:])
-			pieces = append(pieces, slice(b, first, last))
+			pieces = append(pieces, b.Slice(first, last))
 		}
 	}
 	for j, b := range pieces {
@@ -102,19 +87,11 @@ func (f *fitting) parts(batch data.Batch, step int, neighbours []int32, seed uin
 	return parts
 }
 
-func slice(b data.Batch, first, last int) data.Batch {
-	piece := data.Batch{IDs: b.IDs[first:last], Contexts: b.Contexts[first:last]}
-	for _, target := range b.Targets {
-		if first <= target.Context && target.Context < last {
-			target.Context -= first
-			piece.Targets = append(piece.Targets, target)
-		}
-	}
-	return piece
-}
-
 // check stops a run that has diverged, and checkpoints one that is due.
 func (f *fitting) check() error {
+	if f.Step%stepsBetweenChecks != 0 {
+		return nil
+	}
 	sum, err := f.learner.totalLoss()
 	if err != nil {
 		return err

@@ -14,7 +14,6 @@ import (
 // source or activity get every signal that needs no knowledge of their meaning.
 type Kind uint8
 
-// The kinds.
 const (
 	Logon Kind = iota
 	Logoff
@@ -26,10 +25,8 @@ const (
 	Other
 )
 
-// Kinds is how many kinds there are.
 const Kinds = int(Other) + 1
 
-// KindOf tells a row's kind.
 func KindOf(r *data.Row) Kind {
 	switch {
 	case r.Activity == "Logon":

@@ -12,10 +12,8 @@ import (
 	"lan/internal/text/safetext"
 )
 
-// Kind is a kind of finding.
 type Kind string
 
-// The kinds.
 const (
 	Alert  Kind = "alert"  // one event
 	Case   Kind = "case"   // a stretch of one user's behaviour

@@ -55,5 +55,5 @@ func Erase(ctx context.Context, c Connection, t Topics, user string) (known []st
 			Topic: t.ByUser, Partition: home(user, homes), Key: []byte(user), Headers: []kgo.RecordHeader{{Key: eraseHeader, Value: []byte("1")}},
 		})
 	}
-	return known, produce(ctx, client, records)
+	return known, Produce(ctx, client, records)
 }

@@ -238,7 +238,7 @@ func (s *stage) commit(ctx context.Context, results []*kgo.Record, unused map[in
 	if err := s.session.Begin(); err != nil {
 		return false, fmt.Errorf("%w to begin: %w", errTransaction, err)
 	}
-	failure := produce(ctx, s.session.Client(), results)
+	failure := Produce(ctx, s.session.Client(), results)
 	committed, err = s.session.End(kgo.PreTxnCommitFnContext(ctx, func(request *kmsg.TxnOffsetCommitRequest) error {
 		for _, topic := range request.Topics {
 			for i := range topic.Partitions {
@@ -270,7 +270,8 @@ func (s *stage) commit(ctx context.Context, results []*kgo.Record, unused map[in
 	return true, nil
 }
 
-func produce(ctx context.Context, client *kgo.Client, records []*kgo.Record) error {
+// Produce returns once the brokers have all the records.
+func Produce(ctx context.Context, client *kgo.Client, records []*kgo.Record) error {
 	for _, result := range client.ProduceSync(ctx, records...) {
 		if result.Err != nil {
 			return fmt.Errorf("cannot write to the topic %s: %w", result.Record.Topic, result.Err)

@@ -15,7 +15,6 @@ import (
 	"lan/internal/text/safetext"
 )
 
-// Options sets up a worker.
 type Options struct {
 	Connection
 	Topics Topics

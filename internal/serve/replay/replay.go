@@ -53,7 +53,7 @@ func Run(ctx context.Context, each func(context.Context, func([]data.Row) error)
 				if err := flush(); err != nil {
 					return err
 				}
-				if err := sleep(ctx, time.Until(due)); err != nil {
+				if err := Sleep(ctx, time.Until(due)); err != nil {
 					return err
 				}
 			}
@@ -89,7 +89,8 @@ func (p *pacer) due(t int64) time.Time {
 	return p.lastDue
 }
 
-func sleep(ctx context.Context, d time.Duration) error {
+// Sleep waits so long, or until the context ends.
+func Sleep(ctx context.Context, d time.Duration) error {
 	if d <= 0 {
 		return ctx.Err()
 	}

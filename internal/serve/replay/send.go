@@ -13,6 +13,7 @@ import (
 
 	"lan/data"
 	"lan/internal/serve"
+	"lan/internal/serve/kafka"
 	"lan/internal/text/safetext"
 )
 
@@ -53,7 +54,7 @@ func ToServer(url, token string, out io.Writer) Send {
 			case !busy || try == postTries:
 				return fmt.Errorf("%s answered %d: %.300s", url, status, safetext.Text(string(bytes.TrimSpace(answer))))
 			}
-			if err := sleep(ctx, time.Second); err != nil {
+			if err := Sleep(ctx, time.Second); err != nil {
 				return err
 			}
 		}
@@ -84,9 +85,6 @@ func ToKafka(client *kgo.Client, topic string) Send {
 		for i, r := range rows {
 			records[i] = &kgo.Record{Topic: topic, Key: []byte(r.User), Value: data.AppendEvent(nil, r)}
 		}
-		if err := client.ProduceSync(ctx, records...).FirstErr(); err != nil {
-			return fmt.Errorf("cannot write to the topic %s: %w", topic, err)
-		}
-		return nil
+		return kafka.Produce(ctx, client, records)
 	}
 }

@@ -18,7 +18,6 @@ import (
 	"lan/internal/store/safefile"
 )
 
-// Format is that of a model file.
 var Format = safefile.Format{Name: "lan model", Version: 3}
 
 // Model is everything that scoring needs, on the host and tied to no device.

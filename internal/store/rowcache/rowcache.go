@@ -73,19 +73,15 @@ func load(path, fingerprint string) (*Cache, error) {
 }
 
 func temporary(ctx context.Context, logs *data.Logs) (*Cache, error) {
-	file, err := os.CreateTemp(logs.Options().TempDir, "lan-rows-*")
+	file, err := safefile.Nameless(logs.Options().TempDir, "lan-rows-*")
 	if err != nil {
 		return nil, storeError(err)
 	}
-	c := &Cache{file: file}
-	// Without a name, the file goes with the process, however that ends.
-	if err = os.Remove(file.Name()); err == nil {
-		c.index, err = write(ctx, file, logs)
-	}
+	x, err := write(ctx, file, logs)
 	if err != nil {
 		return nil, errors.Join(err, file.Close())
 	}
-	return c, nil
+	return &Cache{file, x}, nil
 }
 
 // Summary accounts for the rows of the logs.
@@ -119,9 +115,4 @@ func (c *Cache) unpack(_ context.Context, pass func([]data.Row) ([]data.Row, err
 }
 
 // Close may be called twice.
-func (c *Cache) Close() error {
-	if err := c.file.Close(); !errors.Is(err, os.ErrClosed) {
-		return err
-	}
-	return nil
-}
+func (c *Cache) Close() error { return safefile.Close(c.file) }

@@ -23,7 +23,7 @@ func MakePrivateFolder(dir string) error {
 // may be rotated, and it takes turns with other processes.
 func AppendLines(path string, lines []byte, mode fs.FileMode) error {
 	if IsStream(path) {
-		return writeDirectly(path, Content(lines))
+		return WriteFile(path, Content(lines))
 	}
 	f, err := os.OpenFile(path, os.O_RDWR|os.O_APPEND|os.O_CREATE, mode)
 	if err != nil {

@@ -2,6 +2,7 @@ package safefile
 
 import (
 	"archive/zip"
+	"bufio"
 	"crypto/sha256"
 	"encoding/hex"
 	"encoding/json"
@@ -38,7 +39,6 @@ type manifest struct {
 	SHA256  map[string]string `json:"sha256"`
 }
 
-// Writer adds members to an archive.
 type Writer struct {
 	zip  *zip.Writer
 	sums map[string]string
@@ -187,19 +187,17 @@ func (r *Reader) foreign(f Format, found string) error {
 	return fmt.Errorf("%s %w: expected %q, found %s; check the path", r.path, ErrForeign, f.Name, found)
 }
 
-// Has reports whether the archive has the member name.
 func (r *Reader) Has(name string) bool { return r.members[name] != nil }
 
-// Open returns a member and its size. The reader is unbuffered, and valid until Close.
+// Open returns a member and its size. The reader is valid until Close.
 func (r *Reader) Open(name string) (io.Reader, int64, error) {
 	member := r.members[name]
 	if member == nil {
 		return nil, 0, r.damaged("it has no member %q", name)
 	}
-	return io.NewSectionReader(member, 0, member.Size()), member.Size(), nil
+	return bufio.NewReaderSize(io.NewSectionReader(member, 0, member.Size()), 256<<10), member.Size(), nil
 }
 
-// Bytes returns all of a member.
 func (r *Reader) Bytes(name string) ([]byte, error) {
 	member, size, err := r.Open(name)
 	if err != nil {
@@ -228,9 +226,4 @@ func (r *Reader) JSON(name string, value any) error {
 func (r *Reader) Digest() string { return r.digest }
 
 // Close releases the file. It may be called twice.
-func (r *Reader) Close() error {
-	if err := r.file.Close(); !errors.Is(err, os.ErrClosed) {
-		return err
-	}
-	return nil
-}
+func (r *Reader) Close() error { return Close(r.file) }

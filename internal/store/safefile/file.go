@@ -4,6 +4,7 @@ package safefile
 
 import (
 	"bufio"
+	"cmp"
 	"crypto/rand"
 	"errors"
 	"fmt"
@@ -42,49 +43,72 @@ func Content(text []byte) func(io.Writer) error {
 }
 
 func writeFile(path string, private bool, write func(io.Writer) error) error {
-	earlier, err := os.Stat(path)
-	switch {
-	case err != nil && !errors.Is(err, fs.ErrNotExist):
-		return cannotWrite(path, err)
-	case strings.HasSuffix(path, "/"), err == nil && earlier.IsDir():
-		return fmt.Errorf("cannot write %s: that names a folder; name a file", path)
-	case IsStream(path):
-		return writeDirectly(path, write)
-	}
-	target := path
-	if resolved, err := filepath.EvalSymlinks(path); err == nil {
-		target = resolved
-	}
-	dir := filepath.Dir(target)
-	if err := os.MkdirAll(dir, 0o777); err != nil {
-		return cannotWrite(path, err)
-	}
-	sweep(dir)
-	mode := fs.FileMode(0o666)
-	if private {
-		mode = 0o600
-	}
-	pending, err := createPending(dir, mode)
+	f, err := Create(path, private)
 	if err != nil {
-		return cannotWrite(path, err)
-	}
-	defer func() {
-		_ = os.Remove(pending.Name()) // gone already after the rename
-		_ = pending.Close()           // Sync has reported any failure to write
-	}()
-	if earlier != nil && !private {
-		_ = pending.Chmod(earlier.Mode().Perm()) // some file systems have no permissions
-	}
-	if err := writeBuffered(pending, path, write); err != nil {
 		return err
 	}
-	if err := pending.Sync(); err != nil {
-		return cannotWrite(path, err)
+	defer f.Discard()
+	if err := write(f); err != nil {
+		return err
 	}
-	if err := os.Rename(pending.Name(), target); err != nil {
-		return cannotWrite(path, err)
+	return f.Commit()
+}
+
+// Pending is WriteFile in steps: a buffered file that takes the place of its path only at Commit.
+type Pending struct {
+	*bufio.Writer
+	out    namedWriter
+	target string // empty for a stream, which is written directly
+}
+
+// Create begins a file. It must be discarded in the end, committed or not.
+func Create(path string, private bool) (*Pending, error) {
+	earlier, err := os.Stat(path)
+	p := &Pending{out: namedWriter{path: path}}
+	switch {
+	case err != nil && !errors.Is(err, fs.ErrNotExist):
+	case strings.HasSuffix(path, "/"), err == nil && earlier.IsDir():
+		return nil, fmt.Errorf("cannot write %s: that names a folder; name a file", path)
+	case IsStream(path):
+		p.out.file, err = os.OpenFile(path, os.O_WRONLY|os.O_APPEND, 0)
+	default:
+		resolved, _ := filepath.EvalSymlinks(path) // it need not exist yet
+		p.target = cmp.Or(resolved, path)
+		p.out.file, err = createPending(filepath.Dir(p.target), private)
+		if err == nil && earlier != nil && !private {
+			_ = p.out.file.Chmod(earlier.Mode().Perm()) // some file systems have no permissions
+		}
 	}
-	return syncFolder(dir)
+	if err != nil {
+		return nil, cannotWrite(path, err)
+	}
+	p.Writer = bufio.NewWriterSize(p.out, 256<<10)
+	return p, nil
+}
+
+// Commit returns once all that was written is on the disk, under the path.
+func (p *Pending) Commit() error {
+	if err := p.Flush(); err != nil {
+		return err
+	} else if p.target == "" {
+		return p.out.file.Close()
+	}
+	err := p.out.file.Sync()
+	if err == nil {
+		err = os.Rename(p.out.file.Name(), p.target)
+	}
+	if err != nil {
+		return cannotWrite(p.out.path, err)
+	}
+	return syncFolder(filepath.Dir(p.target))
+}
+
+// Discard removes the file, unless it was committed.
+func (p *Pending) Discard() {
+	if p.target != "" {
+		_ = os.Remove(p.out.file.Name()) // gone already after the rename
+	}
+	_ = p.out.file.Close() // Commit has reported any failure to write
 }
 
 // Writable makes a folder if need be, and checks that files can be written in it.
@@ -102,22 +126,6 @@ func Writable(folder string) error {
 func IsStream(path string) bool {
 	info, err := os.Stat(path)
 	return err == nil && (!info.Mode().IsRegular() || path == "/dev/stdout" || path == "/dev/stderr" || strings.HasPrefix(path, "/dev/fd/"))
-}
-
-func writeDirectly(path string, write func(io.Writer) error) error {
-	f, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND, 0)
-	if err != nil {
-		return cannotWrite(path, err)
-	}
-	return errors.Join(writeBuffered(f, path, write), f.Close())
-}
-
-func writeBuffered(f *os.File, path string, write func(io.Writer) error) error {
-	w := bufio.NewWriterSize(namedWriter{f, path}, 256<<10)
-	if err := write(w); err != nil {
-		return err
-	}
-	return w.Flush()
 }
 
 // namedWriter reports failures under the name that the user chose.
@@ -145,7 +153,15 @@ func cannotWrite(path string, err error) error {
 	return fmt.Errorf("cannot write %s: %w%s", path, err, advice)
 }
 
-func createPending(dir string, mode fs.FileMode) (*os.File, error) {
+func createPending(dir string, private bool) (*os.File, error) {
+	if err := os.MkdirAll(dir, 0o777); err != nil {
+		return nil, err
+	}
+	sweep(dir)
+	mode := fs.FileMode(0o666)
+	if private {
+		mode = 0o600
+	}
 	for {
 		name := filepath.Join(dir, pendingPrefix+rand.Text())
 		f, err := os.OpenFile(name, os.O_RDWR|os.O_CREATE|os.O_EXCL, mode)
@@ -190,4 +206,21 @@ func syncFolder(dir string) error {
 		err = nil
 	}
 	return errors.Join(err, f.Close())
+}
+
+// Nameless makes a temporary file that goes with the process, however that ends.
+func Nameless(dir, pattern string) (*os.File, error) {
+	f, err := os.CreateTemp(dir, pattern)
+	if err != nil {
+		return nil, err
+	}
+	return f, os.Remove(f.Name())
+}
+
+// Close closes a file, unless it is nil or is closed already.
+func Close(f *os.File) error {
+	if err := f.Close(); f != nil && !errors.Is(err, os.ErrClosed) {
+		return err
+	}
+	return nil
 }

@@ -2,7 +2,6 @@ package userstate
 
 import (
 	"errors"
-	"io"
 	"maps"
 	"slices"
 
@@ -16,7 +15,7 @@ func Peek(stored []byte) (name string, rows uint64, err error) {
 		Name string
 		Rows uint64
 	}
-	err = decode(stored, &head)
+	err = record.Decode(stored, &head)
 	return head.Name, head.Rows, err
 }
 
@@ -59,21 +58,15 @@ func eraseFromJournal(path string, erased func(string) bool) error {
 	if err != nil {
 		return err
 	}
-	return safefile.WritePrivate(path, func(w io.Writer) error {
-		if _, err := io.WriteString(w, journalHeader); err != nil {
+	text := []byte(journalHeader)
+	for entries := range slices.Chunk(kept, 4096) {
+		body, err := EncodeEntries(entries)
+		if err != nil {
 			return err
 		}
-		for entries := range slices.Chunk(kept, 4096) {
-			body, err := EncodeEntries(entries)
-			if err == nil {
-				_, err = w.Write(appendFrame(nil, body))
-			}
-			if err != nil {
-				return err
-			}
-		}
-		return nil
-	})
+		text = appendFrame(text, body)
+	}
+	return safefile.WritePrivate(path, safefile.Content(text))
 }
 
 func eraseFromSnapshot(path, user string, erased func(string) bool) error {

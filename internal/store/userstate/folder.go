@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/gofrs/flock"
@@ -35,15 +36,17 @@ type Recounter interface {
 // and has no file. Saving the next generation is the only step that changes
 // what the folder means, and it is atomic.
 type Folder struct {
-	Users Users
-	Crowd *crowd.Crowd
+	Users      Users
+	Crowd      *crowd.Crowd
+	Journalled int64 // bytes, since the last Save
 
 	dir        string
 	lock       *flock.Flock
 	engine     Recounter
-	generation int    // that Users stem from
-	input      string // the fingerprint of the logs that made it, if any did
-	journal    *journal
+	generation int      // that Users stem from
+	input      string   // the fingerprint of the logs that made it, if any did
+	journal    *os.File // the write-ahead log that follows the generation, once it has an entry
+	frame      []byte
 }
 
 // Open locks a folder, making it if need be, and reads its newest generation.
@@ -109,10 +112,7 @@ func (f *Folder) list(name string) ([]int, error) {
 
 func (f *Folder) newest(name string) (int, error) {
 	generations, err := f.list(name)
-	if len(generations) == 0 {
-		return 0, err
-	}
-	return generations[len(generations)-1], err
+	return slices.Max(append(generations, 0)), err
 }
 
 func (f *Folder) recover(notify func(string)) error {
@@ -190,37 +190,6 @@ func (f *Folder) prune(name string, before int) error {
 		}
 	}
 	return err
-}
-
-// Journal makes entries that were counted into Users survive a crash. After an
-// error Users are ahead of the disk, and the folder must be closed.
-func (f *Folder) Journal(entries []Entry) (err error) {
-	if len(entries) == 0 {
-		return nil
-	}
-	if f.journal == nil {
-		if f.journal, err = createJournal(f.path(journalName, f.generation)); err != nil {
-			return err
-		}
-	}
-	return f.journal.append(entries)
-}
-
-// JournalSize counts the bytes journalled since the last Save.
-func (f *Folder) JournalSize() int64 {
-	if f.journal == nil {
-		return 0
-	}
-	return f.journal.size
-}
-
-func (f *Folder) closeJournal() error {
-	if f.journal == nil {
-		return nil
-	}
-	file := f.journal.file
-	f.journal = nil
-	return file.Close()
 }
 
 // Close releases the folder without saving. It may be called twice.

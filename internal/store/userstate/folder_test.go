@@ -245,7 +245,7 @@ func TestAStateOfEachVersionLoads(t *testing.T) {
 	if *writeFixture != "" {
 		crashed(t, *writeFixture)
 	}
-	for version := 1; version <= recordVersion; version++ {
+	for version := 1; version <= int(record.Version); version++ {
 		dir := t.TempDir()
 		require.NoError(t, os.CopyFS(dir, os.DirFS(fmt.Sprint("testdata/v", version))))
 		checkAda(t, open(t, dir).Users["ada"])

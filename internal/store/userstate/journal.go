@@ -84,40 +84,38 @@ func isLastFrame(rest []byte) bool {
 	return true
 }
 
-// journal is the write-ahead log that follows one generation.
-type journal struct {
-	file  *os.File
-	size  int64
-	frame []byte
-}
-
-func createJournal(path string) (*journal, error) {
-	err := safefile.WritePrivate(path, func(w io.Writer) error {
-		_, err := io.WriteString(w, journalHeader)
-		return err
-	})
-	if err != nil {
-		return nil, err
+// Journal makes entries that were counted into Users survive a crash: it returns once they are
+// on the disk. After an error Users are ahead of the disk, and the folder must be closed.
+func (f *Folder) Journal(entries []Entry) error {
+	if len(entries) == 0 {
+		return nil
 	}
-	file, err := os.OpenFile(path, os.O_WRONLY|os.O_APPEND, 0)
-	if err != nil {
-		return nil, err
-	}
-	return &journal{file: file}, nil
-}
-
-// append returns once the entries are on the disk.
-func (j *journal) append(entries []Entry) error {
 	body, err := EncodeEntries(entries)
+	if err == nil && f.journal == nil {
+		f.journal, err = createJournal(f.path(journalName, f.generation))
+	}
 	if err != nil {
 		return err
 	}
-	j.frame = appendFrame(j.frame[:0], body)
-	if _, err := j.file.Write(j.frame); err != nil {
+	f.frame = appendFrame(f.frame[:0], body)
+	if _, err := f.journal.Write(f.frame); err != nil {
 		return err
 	}
-	j.size += int64(len(j.frame))
-	return j.file.Sync()
+	f.Journalled += int64(len(f.frame))
+	return f.journal.Sync()
+}
+
+func createJournal(path string) (*os.File, error) {
+	if err := safefile.WritePrivate(path, safefile.Content([]byte(journalHeader))); err != nil {
+		return nil, err
+	}
+	return os.OpenFile(path, os.O_WRONLY|os.O_APPEND, 0)
+}
+
+func (f *Folder) closeJournal() error {
+	file := f.journal
+	f.journal, f.Journalled = nil, 0
+	return safefile.Close(file)
 }
 
 // readJournal visits every entry, and returns the size of an unfinished last frame.

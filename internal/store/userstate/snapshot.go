@@ -1,7 +1,6 @@
 package userstate
 
 import (
-	"bufio"
 	"errors"
 	"fmt"
 	"io"
@@ -34,17 +33,8 @@ func writeSnapshot(path string, users Users, c *crowd.Crowd, input string) error
 
 func writeStoredUsers(path string, a about, c *crowd.Crowd, user func(i int) ([]byte, error)) error {
 	return snapshotFormat.Write(path, func(w *safefile.Writer) error {
-		if err := w.AddJSON(aboutMember, a); err != nil {
-			return err
-		}
-		err := w.Add(crowdMember, func(out io.Writer) error {
-			stored, err := c.MarshalBinary()
-			if err == nil {
-				_, err = out.Write(stored)
-			}
-			return err
-		})
-		if err != nil {
+		stored, err := c.MarshalBinary()
+		if err := errors.Join(err, w.AddJSON(aboutMember, a), w.Add(crowdMember, safefile.Content(stored))); err != nil {
 			return err
 		}
 		return w.Add(usersMember, func(out io.Writer) error {
@@ -100,7 +90,7 @@ func eachStoredUser(path string, c *crowd.Crowd, visit func(stored []byte) error
 		return a, err
 	}
 	count := 0
-	rest, err := eachFrame(bufio.NewReaderSize(member, 256<<10), size, func(stored []byte) error {
+	rest, err := eachFrame(member, size, func(stored []byte) error {
 		count++
 		return visit(stored)
 	})

@@ -10,13 +10,12 @@ import (
 	"maps"
 	"strings"
 
-	"github.com/fxamacker/cbor/v2"
-
 	"lan/data"
 	"lan/internal/cases"
 	"lan/internal/evidence"
 	"lan/internal/evidence/parts"
 	"lan/internal/evidence/reason"
+	"lan/internal/store/safefile"
 )
 
 // User is all that is kept of one user. It is bounded in size.
@@ -42,7 +41,6 @@ func (u *User) State(kind *evidence.Kind) evidence.State {
 	return u.states[kind.Name]
 }
 
-// Users finds users by name.
 type Users map[string]*User
 
 // Get returns the named user, adding one who is new.
@@ -63,8 +61,8 @@ type Entry struct {
 	Why    []reason.Reason `cbor:",omitempty"`
 }
 
-// recordVersion is the first byte of a stored user and of stored entries. CBOR follows.
-const recordVersion = 2
+// record is the form of a stored user, and of stored entries.
+var record = safefile.Value{Name: "a user's record", Version: 2}
 
 type storedUser struct {
 	Name     string
@@ -77,35 +75,6 @@ type storedUser struct {
 	Habits, Likeness []byte `cbor:",omitempty"` // version 1 has these in place of Parts
 }
 
-// Text from logs need not be UTF-8, so it is stored as bytes.
-var (
-	encoding = must(cbor.EncOptions{String: cbor.StringToByteString, FieldName: cbor.FieldNameToTextString, Sort: cbor.SortBytewiseLexical}.EncMode())
-	decoding = must(cbor.DecOptions{ByteStringToString: cbor.ByteStringToStringAllowed, MaxArrayElements: 1 << 20}.DecMode())
-)
-
-func must[T any](value T, err error) T {
-	if err != nil {
-		panic(err)
-	}
-	return value
-}
-
-func encode(value any) ([]byte, error) {
-	body, err := encoding.Marshal(value)
-	return append([]byte{recordVersion}, body...), err
-}
-
-func decode(stored []byte, value any) error {
-	switch {
-	case len(stored) == 0 || stored[0] == 0:
-		return errors.New("the record has no version")
-	case stored[0] > recordVersion:
-		return fmt.Errorf("the record has version %d, from a newer lan: upgrade lan", stored[0])
-	}
-	return decoding.Unmarshal(stored[1:], value)
-}
-
-// Encode gives the user's stored form.
 func (u *User) Encode() (stored []byte, err error) {
 	s := storedUser{Name: u.Name, Rows: u.Rows, Recent: u.Recent.pack(), Parts: map[string][]byte{}}
 	marshal := func(part interface{ MarshalBinary() ([]byte, error) }) []byte {
@@ -121,13 +90,13 @@ func (u *User) Encode() (stored []byte, err error) {
 	if err != nil {
 		return nil, err
 	}
-	return encode(s)
+	return record.Encode(s)
 }
 
 // DecodeUser reads a stored user, coding their sessions in the given vocabulary.
 func DecodeUser(stored []byte, v *data.Vocabulary) (*User, error) {
 	var s storedUser
-	if err := decode(stored, &s); err != nil {
+	if err := record.Decode(stored, &s); err != nil {
 		return nil, err
 	}
 	memory, ok := s.Recent.unpack()
@@ -151,11 +120,9 @@ func DecodeUser(stored []byte, v *data.Vocabulary) (*User, error) {
 	return u, nil
 }
 
-// EncodeEntries gives the entries' stored form.
-func EncodeEntries(entries []Entry) ([]byte, error) { return encode(entries) }
+func EncodeEntries(entries []Entry) ([]byte, error) { return record.Encode(entries) }
 
-// DecodeEntries undoes EncodeEntries.
 func DecodeEntries(stored []byte) (entries []Entry, err error) {
-	err = decode(stored, &entries)
+	err = record.Decode(stored, &entries)
 	return entries, err
 }

@@ -102,7 +102,6 @@ func (e *Evaluator) Add(r *scorefile.Record, label data.Label, abnormal bool) {
 	e.seen[[2]string{r.Source, r.ID}] = true
 }
 
-// Result evaluates the rows that were added.
 func (e *Evaluator) Result() (*Result, error) {
 	var normal []*metrics.Scores
 	rows := 0

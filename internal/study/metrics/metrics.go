@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sort"
 )
 
 // ErrOneClass says that there is nothing to rank against.
@@ -107,7 +108,6 @@ func Rank(abnormal []float32, normal ...*Scores) (*Ranking, error) {
 	return r, nil
 }
 
-// Summary computes the metrics.
 func (r *Ranking) Summary() Summary {
 	rows := r.abnormal + r.normal
 	s := Summary{
@@ -145,4 +145,100 @@ func (r *Ranking) DetectedIn(budget int64) float64 {
 		found += float64(s.abnormalTied) * min(1, float64(room)/float64(s.abnormalTied+s.normalTied))
 	}
 	return found / float64(r.abnormal)
+}
+
+type Point struct {
+	X float64 `json:"x"`
+	Y float64 `json:"y"`
+}
+
+// Curves returns the ROC curve (false-positive rate, detection rate) and the
+// precision-recall curve (recall, precision), each thinned to at most points.
+func (r *Ranking) Curves(points int) (roc, pr []Point) {
+	positives, negatives := float64(r.abnormal), float64(r.normal)
+	roc = []Point{{0, 0}}
+	for _, s := range r.steps {
+		tp, fp := s.flagged()
+		before, after := float64(s.abnormalAbove)/positives, float64(tp)/positives
+		precision := float64(tp) / float64(tp+fp)
+		roc = append(roc, Point{float64(s.normalAbove) / negatives, before}, Point{float64(fp) / negatives, after})
+		pr = append(pr, Point{before, precision}, Point{after, precision}) // its area is the average precision
+	}
+	return thin(append(roc, Point{1, 1}), points), thin(pr, points)
+}
+
+// thin keeps both ends, and between them points evenly spaced along the curve. Repeats go first.
+func thin(curve []Point, points int) []Point {
+	curve = slices.Compact(curve)
+	if points = max(points, 2); len(curve) <= points {
+		return curve
+	}
+	along := make([]float64, len(curve))
+	for i := 1; i < len(curve); i++ {
+		along[i] = along[i-1] + math.Hypot(curve[i].X-curve[i-1].X, curve[i].Y-curve[i-1].Y)
+	}
+	last := len(curve) - 1
+	spacing := along[last] / float64(points-1)
+	kept, mark := []Point{curve[0]}, spacing
+	for i := 1; i < last && len(kept) < points-1; i++ {
+		// Where a long segment passes several marks, both of its ends are kept.
+		if along[i+1] > mark {
+			kept, mark = append(kept, curve[i]), max(mark, along[i])+spacing
+		}
+	}
+	return append(kept, curve[last])
+}
+
+// blockSize bounds what growing a Scores copies, and lets a block sort in cache.
+const blockSize = 1 << 18
+
+// Scores collects scores at four bytes each. The zero value is empty.
+type Scores struct {
+	blocks [][]float32 // all full and sorted, but for the last
+}
+
+// Add records one score, which must be finite.
+func (s *Scores) Add(score float32) {
+	last := len(s.blocks) - 1
+	if last < 0 {
+		s.blocks, last = [][]float32{nil}, 0
+	} else if len(s.blocks[last]) == blockSize {
+		slices.Sort(s.blocks[last])
+		s.blocks = append(s.blocks, make([]float32, 0, blockSize))
+		last++
+	}
+	s.blocks[last] = append(s.blocks[last], score)
+}
+
+// sorted returns the sets' scores as sorted blocks, without copying them.
+func sorted(sets []*Scores) (blocks [][]float32) {
+	for _, s := range sets {
+		if n := len(s.blocks); n > 0 {
+			slices.Sort(s.blocks[n-1])
+			blocks = append(blocks, s.blocks...)
+		}
+	}
+	return blocks
+}
+
+// rank counts the scores in a sorted block that are above, and equal to, score.
+func rank(block []float32, score float32) (above, tied int64) {
+	first, _ := slices.BinarySearch(block, score)
+	rest := block[first:]
+	equal := sort.Search(len(rest), func(i int) bool { return rest[i] > score })
+	return int64(len(rest) - equal), int64(equal)
+}
+
+// AtLeast counts, for each of the ascending thresholds, the scores that reach it.
+func (s *Scores) AtLeast(thresholds []float32) []int64 {
+	counts := make([]int64, len(thresholds))
+	for _, block := range sorted([]*Scores{s}) {
+		for i, threshold := range thresholds {
+			for len(block) > 0 && block[0] < threshold {
+				block = block[1:]
+			}
+			counts[i] += int64(len(block))
+		}
+	}
+	return counts
 }

@@ -2,7 +2,6 @@
 package overview
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"maps"
@@ -16,8 +15,6 @@ import (
 	"lan/internal/text/phrase"
 	"lan/internal/text/stamp"
 )
-
-const day = 24 * 3600
 
 // counts is what one pass over the rows finds.
 type counts struct {
@@ -47,7 +44,7 @@ var roles = []struct {
 func (c *counts) add(r *activity.Row) {
 	const examplesEach, mostExamples = 3, 24
 	c.period.Include(r.Time)
-	c.days[r.Time/day]++
+	c.days[r.Time/stamp.Day]++
 	c.users[r.User]++
 	c.types[activity.Type{Source: r.Source, Activity: r.Activity}]++
 	filled := c.filled[r.Source]
@@ -89,12 +86,12 @@ func Describe(ctx context.Context, l *logs.Logs) (string, error) {
 		leftOut += n
 	}
 	line("Rows\t%d read, %d left out on purpose, %d bad", s.Rows, leftOut, s.Rejected)
-	for _, reason := range commonest(s.LeftOut, strings.Compare) {
+	for _, reason := range phrase.Commonest(s.LeftOut, strings.Compare) {
 		line("Left out\t%d: %s", s.LeftOut[reason], phrase.Printable(reason))
 	}
 	if s.Rows > 0 {
 		line("Period\t%s to %s, with rows on %s", activity.FormatTime(c.period.First), activity.FormatTime(c.period.Last), phrase.Counted(len(c.days), "day"))
-		line("Users\t%d, the busiest first: %s", len(c.users), phrase.SomeOf(commonest(c.users, strings.Compare)))
+		line("Users\t%d, the busiest first: %s", len(c.users), phrase.SomeOf(phrase.Commonest(c.users, strings.Compare)))
 	}
 	line("History\t%s", c.history(s.Rows))
 	if s.Rows > 0 {
@@ -107,7 +104,7 @@ func Describe(ctx context.Context, l *logs.Logs) (string, error) {
 // history holds the logs to what training asks before it trusts its alert threshold.
 func (c *counts) history(rows int64) string {
 	const leastRows = 10 * calibration.LeastHeldOutRows // about a tenth is held out
-	if days := min(int((c.period.Last-c.period.First)/day), len(c.days)*7/5); days < calibration.LeastDays || rows < leastRows {
+	if days := min(int((c.period.Last-c.period.First)/stamp.Day), len(c.days)*7/5); days < calibration.LeastDays || rows < leastRows {
 		return fmt.Sprintf("too little to train on: %s on %s, where about %d rows over %d days are needed",
 			phrase.Counted(rows, "row"), phrase.Counted(len(c.days), "day"), leastRows, calibration.LeastDays)
 	}
@@ -120,9 +117,7 @@ func (c *counts) history(rows int64) string {
 func (c *counts) tables(line func(format string, args ...any)) {
 	const mostTypes = 25
 	line("\nSource\tActivity\tRows")
-	types := commonest(c.types, func(a, b activity.Type) int {
-		return cmp.Or(strings.Compare(a.Source, b.Source), strings.Compare(a.Activity, b.Activity))
-	})
+	types := phrase.Commonest(c.types, activity.Type.Compare)
 	for _, t := range types[:min(len(types), mostTypes)] {
 		line("%s\t%s\t%d", phrase.Printable(t.Source), phrase.Printable(t.Activity), c.types[t])
 	}
@@ -159,8 +154,4 @@ func share(n, of int) string {
 		return "-"
 	}
 	return fmt.Sprintf("%d%%", max(100*n/of, 1))
-}
-
-func commonest[K comparable, N int | int64](counts map[K]N, tie func(a, b K) int) []K {
-	return slices.SortedFunc(maps.Keys(counts), func(a, b K) int { return cmp.Or(cmp.Compare(counts[b], counts[a]), tie(a, b)) })
 }

@@ -5,6 +5,7 @@ import (
 	"image/color"
 	"io"
 	"path/filepath"
+	"regexp"
 	"slices"
 
 	"gonum.org/v1/plot"
@@ -17,7 +18,7 @@ import (
 	"lan/internal/store/safefile"
 )
 
-var figureKinds = []string{"roc", "pca", "k", "r"}
+var figureName = regexp.MustCompile(`^figures/(roc|pca|k|r)-(realtime|posthoc)-(blind|paper)\.png$`)
 
 // colours is Okabe and Ito's palette, which colour-blind readers can tell apart.
 var colours = []color.Color{
@@ -32,8 +33,6 @@ type figure struct {
 	plots         func(caption string, results []result) ([][]*plot.Plot, error)
 }
 
-func figurePath(kind string, t table) string { return "figures/" + kind + "-" + t.name() + ".png" }
-
 // figures lists the table's figures that have something to show.
 func (t table) figures() (figures []figure) {
 	add := func(kind, title string, plots func(string, []result) ([][]*plot.Plot, error), results ...result) {
@@ -42,7 +41,7 @@ func (t table) figures() (figures []figure) {
 		})
 		if len(results) > 0 {
 			caption := title + ", " + modeTitle(t.mode) + ", " + foldingTitle(t.folding)
-			figures = append(figures, figure{figurePath(kind, t), caption, results, plots})
+			figures = append(figures, figure{"figures/" + kind + "-" + t.mode + "-" + t.folding + ".png", caption, results, plots})
 		}
 	}
 	switch t.part {

@@ -6,7 +6,6 @@ import (
 	"encoding/binary"
 	"encoding/hex"
 	"fmt"
-	"iter"
 	"slices"
 
 	"lan/data"
@@ -206,22 +205,6 @@ func (d *dataset) hash() string {
 		h.Write(codes)
 	}
 	return hex.EncodeToString(h.Sum(nil))
-}
-
-// contexts yields each activity of the sessions, with its place in s.Codes.
-func contexts(s *data.Sequences) iter.Seq2[int, data.Context] {
-	return func(yield func(int, data.Context) bool) {
-		from := 0
-		for _, end := range s.Ends {
-			codes := s.Codes[from:end:end]
-			for at := range codes {
-				if !yield(from+at, data.Context{Codes: codes, At: at}) {
-					return
-				}
-			}
-			from = int(end)
-		}
-	}
 }
 
 // distinctPrefixes counts the different histories that activities follow

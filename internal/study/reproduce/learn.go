@@ -7,10 +7,8 @@ import (
 
 	"lan/data"
 	"lan/internal/evidence"
-	"lan/internal/evidence/learn"
 	"lan/internal/evidence/paper"
 	"lan/internal/score"
-	"lan/internal/store/scorefile"
 	"lan/internal/study/reproduce/baseline"
 	"lan/internal/text/progress"
 	"lan/internal/train"
@@ -24,10 +22,8 @@ const (
 
 // An outcome is what is wanted of a trained model before it is thrown away.
 type outcome struct {
-	scores    []float32   // one a test activity; from the default detector, one a test row
-	vectors   [][]float32 // one a context of the sample, from LAN's family only
-	epochs    []learn.Epoch
-	bestEpoch int
+	baseline.Result             // but from the default detector, one score a test row
+	vectors         [][]float32 // one a context of the sample, from LAN's family only
 }
 
 // A learner trains a job's model and applies it to the test period.
@@ -53,7 +49,7 @@ func (t *trainer) learn(ctx context.Context, j job, sample []data.Context, log i
 			Codes: d.vocabulary.Size(), Train: &d.train, HeldOut: &d.heldOut, Test: &d.test, Entries: d.entries,
 			Settings: *j.settings, Log: log,
 		})
-		return outcome{scores: r.Scores, epochs: r.Epochs, bestEpoch: r.BestEpoch}, err
+		return outcome{Result: r}, err
 	case detectorFamily:
 		if last := &t.detected; last.model != j.model || last.seed != j.settings.Seed {
 			o, err := t.detect(ctx, j, log)
@@ -87,7 +83,7 @@ func (t *trainer) fitLAN(ctx context.Context, j job, sample []data.Context, log 
 		return outcome{}, err
 	}
 	vectors, err := predictor.Vectors(sample)
-	return outcome{scores, slices.Collect(slices.Chunk(vectors, j.settings.Width)), m.History, m.Training.BestEpoch}, err
+	return outcome{baseline.Result{Scores: scores, Epochs: m.History, BestEpoch: m.Training.BestEpoch}, slices.Collect(slices.Chunk(vectors, j.settings.Width))}, err
 }
 
 // detect does what lan train --until and lan score --from do.
@@ -101,14 +97,6 @@ func (t *trainer) detect(ctx context.Context, j job, log io.Writer) (o outcome, 
 		return o, err
 	}
 	defer m.Close()
-	engine, err := score.NewEngine(t.rt, m, 0)
-	if err != nil {
-		return o, err
-	}
-	defer engine.Close()
-	_, err = engine.Run(ctx, t.input.untilTheEnd, score.Options{From: t.input.Split}, func(_ int, r *scorefile.Record) error {
-		o.scores = append(o.scores, r.Score)
-		return nil
-	})
+	o.Scores, err = score.Scores(ctx, t.rt, m, t.input.untilTheEnd, t.input.Split)
 	return o, err
 }

@@ -46,7 +46,7 @@ func previous(c data.Context) int {
 func countCells(d *dataset, past func(data.Context) int) map[cell]tally {
 	table := map[cell]tally{}
 	for _, set := range []*data.Sequences{&d.train, &d.heldOut} {
-		for i, c := range contexts(set) {
+		for i, c := range set.Contexts() {
 			key := cell{c.Codes[c.At], past(c)}
 			t := table[key]
 			t.add(set.Abnormal[i])
@@ -62,7 +62,7 @@ func abnormalShares(d *dataset, past func(data.Context) int) []float32 {
 	table, all := countCells(d, past), count(&d.train, &d.heldOut)
 	average := float64(all.abnormal) / float64(all.normal+all.abnormal)
 	scores := make([]float32, len(d.test.Codes))
-	for i, c := range contexts(&d.test) {
+	for i, c := range d.test.Contexts() {
 		t := table[cell{c.Codes[c.At], past(c)}]
 		scores[i] = float32((float64(t.abnormal) + average) / float64(t.normal+t.abnormal+1))
 	}
@@ -80,7 +80,7 @@ func hybridSurprises(d *dataset) []float32 {
 	}
 	r, codes := float64(all.normal)/float64(max(all.abnormal, 1)), float64(d.vocabulary.Size())
 	scores := make([]float32, len(d.test.Codes))
-	for i, c := range contexts(&d.test) {
+	for i, c := range d.test.Contexts() {
 		own, after := table[cell{c.Codes[c.At], previous(c)}], byPast[previous(c)]
 		// An abnormal activity spreads its weight over every other code, and one imaginary activity over all.
 		weight := float64(own.normal) + r*float64(after.abnormal-own.abnormal)/(codes-1) + 1/codes

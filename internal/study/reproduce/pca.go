@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
@@ -23,7 +24,7 @@ type projection struct {
 func sampleForPCA(test *data.Sequences) (sample []data.Context, normal int) {
 	random := rand.New(rand.NewPCG(1, 1))
 	draw := func(abnormal bool, wanted, left int) {
-		for i, c := range contexts(test) {
+		for i, c := range test.Contexts() {
 			if test.Abnormal[i] != abnormal {
 				continue
 			}
@@ -60,10 +61,7 @@ func project(vectors [][]float32, normal int) (*projection, error) {
 	var axes mat.Dense
 	pc.VectorsTo(&axes)
 	variances := pc.VarsTo(nil)
-	total := math.SmallestNonzeroFloat64 // all vectors may be alike
-	for _, v := range variances {
-		total += v
-	}
+	total := floats.Sum(variances) + math.SmallestNonzeroFloat64 // all vectors may be alike
 	var p projection
 	points := make([][3]float32, len(vectors))
 	for c := range min(3, len(variances)) {

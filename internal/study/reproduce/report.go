@@ -8,7 +8,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -78,21 +77,14 @@ func (s *study) writeCSV(name string, rows [][]string) error {
 }
 
 // removeOtherFigures deletes the figures left from other data or settings.
-func (s *study) removeOtherFigures(current map[string]bool) error {
-	for _, kind := range figureKinds {
-		for _, mode := range Modes {
-			for _, folding := range Foldings {
-				path := figurePath(kind, table{mode: mode, folding: folding})
-				if current[path] {
-					continue
-				}
-				if err := os.Remove(filepath.Join(s.Out, path)); err != nil && !errors.Is(err, fs.ErrNotExist) {
-					return err
-				}
-			}
+func (s *study) removeOtherFigures(current map[string]bool) (err error) {
+	files, _ := os.ReadDir(filepath.Join(s.Out, "figures")) // there may be none yet
+	for _, file := range files {
+		if path := "figures/" + file.Name(); figureName.MatchString(path) && !current[path] {
+			err = errors.Join(err, os.Remove(filepath.Join(s.Out, path)))
 		}
 	}
-	return nil
+	return err
 }
 
 type markdown struct{ bytes.Buffer }

@@ -196,7 +196,7 @@ func (s *study) measure(ctx context.Context, j job) (r *record, err error) {
 		if err != nil {
 			return nil, err
 		}
-		scores, r.Settings, r.Epochs, r.BestEpoch = learned.scores, j.settings, learned.epochs, learned.bestEpoch
+		scores, r.Settings, r.Epochs, r.BestEpoch = learned.Scores, j.settings, learned.Epochs, learned.BestEpoch
 		if j.family == detectorFamily {
 			scores = s.company.byActivity(j.data, scores)
 		}

@@ -47,14 +47,14 @@ func (b *bench) learn(_ context.Context, j job, sample []data.Context, _ io.Writ
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.runs = append(b.runs, s)
-	o.scores = make([]float32, len(d.test.Codes))
+	o.Scores = make([]float32, len(d.test.Codes))
 	for i, abnormal := range d.test.Abnormal {
 		if abnormal {
-			o.scores[i] = float32(s.Seed % 2)
+			o.Scores[i] = float32(s.Seed % 2)
 		}
 	}
 	if j.family == detectorFamily {
-		o.scores = make([]float32, 12) // the rows of two workdays
+		o.Scores = make([]float32, 12) // the rows of two workdays
 	}
 	for _, c := range sample {
 		o.vectors = append(o.vectors, []float32{float32(c.At), float32(c.Codes[c.At])})

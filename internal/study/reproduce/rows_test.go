@@ -88,7 +88,7 @@ func TestTheDefaultDetectorTrainsOnceForBothFoldingsWithLabelsOnlyIfNamedSo(t *t
 	learn, j := (&trainer{rt: rt, input: in}).learn, job{model: unlabelledDetector, family: detectorFamily, settings: &s}
 	first, err := learn(t.Context(), j, nil, io.Discard)
 	require.NoError(t, err)
-	assert.Len(t, first.scores, 12)
+	assert.Len(t, first.Scores, 12)
 
 	var log strings.Builder
 	again, err := learn(t.Context(), j, nil, &log)

@@ -6,8 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 
 	"github.com/gofrs/flock"
 )
@@ -66,19 +69,9 @@ func publish(dir string, o Options, fill func(staging string) error) (err error)
 }
 
 func writeReceipt(dir string, o Options) error {
-	r := receipt{Version: receiptVersion, Options: o, Sizes: map[string]int64{}}
-	err := eachOutput(dir, func(name string, size int64) error {
-		r.Sizes[name] = size
-		return nil
-	})
-	if err != nil {
-		return err
-	}
-	text, err := json.MarshalIndent(r, "", "  ")
-	if err != nil {
-		return err
-	}
-	return writeFile(filepath.Join(dir, receiptName), append(text, '\n'))
+	sizes, err := outputs(dir)
+	text, other := json.MarshalIndent(receipt{receiptVersion, o, sizes}, "", "  ")
+	return errors.Join(err, other, writeFile(filepath.Join(dir, receiptName), append(text, '\n')))
 }
 
 func checkReplaceable(dir string) error {
@@ -94,31 +87,30 @@ func checkReplaceable(dir string) error {
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return fmt.Errorf("cannot tell from %s what was generated here (%w): empty the folder, or choose another", path, err)
 	}
-	return eachOutput(dir, func(name string, size int64) error {
-		if written, ok := r.Sizes[name]; !ok || written != size {
-			return fmt.Errorf("%s was not generated here, or has changed since: move it away, or choose another folder",
-				filepath.Join(dir, name))
+	sizes, err := outputs(dir)
+	for _, name := range slices.Sorted(maps.Keys(sizes)) {
+		if written, ok := r.Sizes[name]; !ok || written != sizes[name] {
+			return fmt.Errorf("%s was not generated here, or has changed since: move it away, or choose another folder", filepath.Join(dir, name))
 		}
-		return nil
-	})
+	}
+	return err
 }
 
-// eachOutput visits every file under dir/logs and dir/answers.
-func eachOutput(dir string, visit func(name string, size int64) error) error {
-	return fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
-		if filepath.Dir(name) == "." && name != "." && name != "logs" && name != "answers" {
-			if entry.IsDir() {
-				return fs.SkipDir
-			}
-			return nil
-		}
-		if err != nil || entry.IsDir() {
+// outputs gives the size of every file under dir/logs and dir/answers.
+func outputs(dir string) (map[string]int64, error) {
+	sizes := map[string]int64{}
+	return sizes, fs.WalkDir(os.DirFS(dir), ".", func(name string, entry fs.DirEntry, err error) error {
+		top, _, _ := strings.Cut(name, "/")
+		switch other := top != "." && top != "logs" && top != "answers"; {
+		case other && entry.IsDir():
+			return fs.SkipDir
+		case other, err != nil, entry.IsDir():
 			return err
 		}
 		info, err := entry.Info()
-		if err != nil {
-			return err
+		if err == nil {
+			sizes[name] = info.Size()
 		}
-		return visit(name, info.Size())
+		return err
 	})
 }

@@ -9,6 +9,8 @@ import (
 	"path/filepath"
 	"strings"
 	"time"
+
+	"lan/internal/store/safefile"
 )
 
 // A writer writes the five logs day by day, and the answers at the end.
@@ -128,8 +130,5 @@ func writeDirectory(dir string, c *company) error {
 }
 
 func writeFile(path string, content []byte) error {
-	if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
-		return err
-	}
-	return os.WriteFile(path, content, 0o666)
+	return safefile.WriteFile(path, safefile.Content(content))
 }

@@ -2,7 +2,10 @@
 package phrase
 
 import (
+	"cmp"
 	"fmt"
+	"maps"
+	"slices"
 	"strconv"
 	"strings"
 	"unicode"
@@ -55,4 +58,9 @@ func SomeOf(names []string) string {
 		shown = append(shown, fmt.Sprintf("and %d more", len(names)-most))
 	}
 	return strings.Join(shown, ", ")
+}
+
+// Commonest lists what was counted, by falling count and then in the given order.
+func Commonest[K comparable, N int | int64](counts map[K]N, tie func(a, b K) int) []K {
+	return slices.SortedFunc(maps.Keys(counts), func(a, b K) int { return cmp.Or(cmp.Compare(counts[b], counts[a]), tie(a, b)) })
 }

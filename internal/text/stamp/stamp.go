@@ -208,7 +208,6 @@ func (c *Clock) readEpoch(s string) (int64, error) {
 	return c.zoned(seconds, 0, s)
 }
 
-// IsDigit knows 0 to 9.
 func IsDigit(b byte) bool { return b-'0' <= 9 }
 
 // twoDigits reads a number of one or two digits, or gives -1.

@@ -85,14 +85,11 @@ function caseRows(c) {
 
 function caseView(c) {
   const listed = casesInView();
-  const step = (by, label, id) => {
-    const other = listed.includes(c) && listed[listed.indexOf(c) + by];
-    return other && el("a.button", { href: caseLink(other), id }, label);
-  };
+  const at = listed.indexOf(c);
   const others = c.user.cases.filter((other) => other !== c);
   return [
     el("div.title", userTitle(c.user), el("p.figures", el("a", { href: userLink(c.user) }, "All of this user's incidents")),
-      step(-1, "← Previous", "previous"), step(1, "Next →", "next")),
+      at >= 0 && pager(listed[at - 1], listed[at + 1], caseLink)),
     el("div.split.judged",
       card(["Case ", c.id, abnormalBadge(c)],
         el("p.summary", "Risk ", el("b", { title: CASE_RISK_HINT }, c.risk.toFixed(1)),

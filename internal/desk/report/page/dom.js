@@ -43,6 +43,9 @@ function delayText(hours) {
 const card = (title, ...content) => el("section.card", el("h2", title), content);
 const hint = (...content) => el("p.hint", content);
 const badge = (kind, text, title) => el(`span.badge.${kind}`, { title }, text);
+/** Buttons to the things before and after this one, where there are any. */
+const pager = (before, after, link) =>
+  [[before, "previous", "← Previous"], [after, "next", "Next →"]].map(([to, id, label]) => to && el("a.button", { href: link(to), id }, label));
 const tiles = (...pairs) =>
   el("dl.tiles", pairs.filter(Boolean).map(([name, value]) => el("div", el("dt", name), el("dd", value))));
 

@@ -77,17 +77,13 @@ const userTitle = (user) => [
 
 function userHeading(user, s) {
   const ranked = ranking();
-  const step = (by, label, id) => {
-    const other = s && ranked[s.rank - 1 + by];
-    return other && el("a.button", { href: userLink(other.user), id }, label);
-  };
   return el("div.title",
     userTitle(user),
     user.cases.length > 0 && el("p", user.cases.length === 1 ? "Case: " : "Cases: ", caseLinks(user.cases)),
     s && el("p.figures",
       "Rank ", el("b", count(s.rank)), ` of ${count(ranked.length)} · rarity `, el("b", { title: RISK_HINT }, s.risk.toFixed(1)),
       " · ", el("b", count(s.alerts)), s.alerts === 1 ? " alert" : " alerts", s.alerts > 1 && ` on ${counted(s.alertDays, "day")}`),
-    step(-1, "← Previous", "previous"), step(1, "Next →", "next"));
+    s && pager(ranked[s.rank - 2], ranked[s.rank], (other) => userLink(other.user)));
 }
 
 function userView(user, asked) {

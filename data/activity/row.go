@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
-	"time"
 
 	"lan/internal/text/stamp"
 )
@@ -57,9 +56,4 @@ func ParseDate(s string) (int64, error) {
 }
 
 // FormatTime writes a row's time as "2011-01-03T07:12:00".
-func FormatTime(t int64) string {
-	// RFC 3339 has a fast path in package time; the wall clock has no zone.
-	var buf [32]byte
-	text := time.Unix(t, 0).UTC().AppendFormat(buf[:0], time.RFC3339)
-	return string(text[:len(text)-1])
-}
+func FormatTime(t int64) string { return string(stamp.AppendWall(make([]byte, 0, 32), t)) }

@@ -166,19 +166,12 @@ func (q *Queue) checkpoint(size int64) error {
 }
 
 func (q *Queue) gather(first *request) []*request {
-	batch := []*request{first}
-	var deadline <-chan time.Time
-	if q.options.MaxWait > 0 {
-		deadline = time.After(q.options.MaxWait)
-	}
+	batch, deadline := []*request{first}, time.After(q.options.MaxWait)
 	for size := len(first.events); size < MaxBatch; {
 		var r *request
-		if deadline == nil {
-			select {
-			case r = <-q.requests:
-			default:
-			}
-		} else {
+		select {
+		case r = <-q.requests: // one that is waiting joins, deadline or not
+		default:
 			select {
 			case r = <-q.requests:
 			case <-deadline:

@@ -90,9 +90,10 @@ var errNoRows = errors.New("there are no rows to learn habits from: check --data
 
 func scoreExamples(rt *torch.Runtime, head *Model, rows []example) ([]float32, error) {
 	scorer, err := newScorer(rt.Lane(), head)
-	defer scorer.Close()
 	if err != nil {
+		scorer.Close()
 		return nil, err
 	}
+	defer scorer.Close()
 	return scorer.score(len(rows), func(i int) view { return rows[i].view() })
 }

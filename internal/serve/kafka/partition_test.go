@@ -35,7 +35,7 @@ func TestAnyCompactionRestoresAndMovesTheSameUsers(t *testing.T) {
 			entries := make([]userstate.Entry, rapid.SampledFrom([]int{1, 32, 64, 300}).Draw(t, "rows"))
 			for i := range entries {
 				entries[i].Row = data.Row{User: name, ID: fmt.Sprint(i), Time: int64(batch*1000 + i)}
-				counter{}.Recount(nil, p.users.Get(name), &entries[i])
+				require.NoError(t, counter{}.Recount(nil, p.users.Get(name), &entries[i]))
 			}
 			r, err := p.save("state", name, entries)
 			require.NoError(t, err)
@@ -82,7 +82,7 @@ func TestATombstoneTakesTheUsersEntriesWithIt(t *testing.T) {
 	p, restored := newPartition(0), newPartition(0)
 	for i, name := range []string{"ada", "bob", "ada", "bob"} {
 		entries := []userstate.Entry{{Row: data.Row{User: name, Time: int64(i)}}}
-		counter{}.Recount(nil, p.users.Get(name), &entries[0])
+		require.NoError(t, counter{}.Recount(nil, p.users.Get(name), &entries[0]))
 		r, err := p.save("state", name, entries)
 		require.NoError(t, err)
 		require.NoError(t, restored.apply(r, counter{}, nil))

@@ -10,11 +10,11 @@ import (
 	"slices"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/parquet-go/parquet-go"
 
 	"lan/internal/text/safetext"
+	"lan/internal/text/stamp"
 )
 
 // Writer writes records. It is buffered: call Flush at the end.
@@ -67,7 +67,7 @@ func finite(x float32) bool { return math.Abs(float64(x)) <= math.MaxFloat32 }
 func appendCSV(b []byte, r *Record) []byte {
 	b = appendText(b, r.Source)
 	b = appendText(b, r.ID)
-	b = append(appendTime(b, r.Time), ',')
+	b = append(stamp.AppendWall(b, r.Time), ',')
 	b = appendText(b, r.User)
 	b = appendText(b, r.PC)
 	b = appendText(b, r.Activity)
@@ -79,7 +79,7 @@ func appendCSV(b []byte, r *Record) []byte {
 	}
 	b = append(appendNumber(b, r.Surprise), ',')
 	if r.Session != 0 {
-		b = appendTime(b, r.Session)
+		b = stamp.AppendWall(b, r.Session)
 	}
 	b = appendText(append(b, ','), r.Expected)
 	b = appendCell(b, joinReasons(r.Reasons))
@@ -121,7 +121,7 @@ func appendCell(b []byte, cell string) []byte {
 func AppendJSON(b []byte, r *Record) []byte {
 	b = safetext.AppendJSON(append(b, `{"source":`...), r.Source)
 	b = safetext.AppendJSON(append(b, `,"id":`...), r.ID)
-	b = appendTime(append(b, `,"time":"`...), r.Time)
+	b = stamp.AppendWall(append(b, `,"time":"`...), r.Time)
 	b = safetext.AppendJSON(append(b, `","user":`...), r.User)
 	b = safetext.AppendJSON(append(b, `,"pc":`...), r.PC)
 	b = safetext.AppendJSON(append(b, `,"activity":`...), r.Activity)
@@ -129,7 +129,7 @@ func AppendJSON(b []byte, r *Record) []byte {
 	b = strconv.AppendBool(append(b, `,"alert":`...), r.Alert)
 	b = appendNumber(append(b, `,"surprise":`...), r.Surprise)
 	if r.Session != 0 {
-		b = append(appendTime(append(b, `,"session":"`...), r.Session), '"')
+		b = append(stamp.AppendWall(append(b, `,"session":"`...), r.Session), '"')
 	}
 	if r.Expected != "" {
 		b = safetext.AppendJSON(append(b, `,"expected":`...), r.Expected)
@@ -148,13 +148,6 @@ func AppendJSON(b []byte, r *Record) []byte {
 // appendNumber writes the shortest decimal that reads back as x.
 func appendNumber(b []byte, x float32) []byte {
 	return strconv.AppendFloat(b, float64(x), 'g', -1, 32)
-}
-
-// appendTime takes RFC 3339's fast path in package time, and drops its Z:
-// these are wall-clock times in no stated zone.
-func appendTime(b []byte, t int64) []byte {
-	b = time.Unix(t, 0).UTC().AppendFormat(b, time.RFC3339)
-	return b[:len(b)-1]
 }
 
 // parquetRow has the columns of the other forms. Its times are on the wall clock, in no zone.

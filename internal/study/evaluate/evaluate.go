@@ -69,12 +69,8 @@ type abnormalRow struct {
 // New starts an evaluation that will report on each budget of alerts a day.
 func New(budgets []int) *Evaluator {
 	budgets = slices.Compact(slices.Sorted(slices.Values(budgets)))
-	e := &Evaluator{budgets: budgets, logs: map[string]*logScores{}, seen: map[[2]string]bool{}}
-	e.queues.days = map[int64]*queue{}
-	if len(budgets) > 0 {
-		e.queues.depth = slices.Max(budgets)
-	}
-	return e
+	queues := dailyQueues{depth: slices.Max(append([]int{0}, budgets...)), days: map[int64]*queue{}}
+	return &Evaluator{budgets: budgets, logs: map[string]*logScores{}, seen: map[[2]string]bool{}, queues: queues}
 }
 
 // Add takes one row, with what the answers say of it.

@@ -283,3 +283,9 @@ func parseOffset(s string) (int64, bool) {
 	}
 	return offset, (s[0] == '+' || s[0] == '-') && rest == "" && hours >= 0 && hours <= 14 && minutes >= 0 && minutes < 60
 }
+
+// AppendWall writes a time on the wall clock, in no zone. It takes RFC 3339's fast path in package time, and drops its Z.
+func AppendWall(b []byte, t int64) []byte {
+	b = time.Unix(t, 0).UTC().AppendFormat(b, time.RFC3339)
+	return b[:len(b)-1]
+}

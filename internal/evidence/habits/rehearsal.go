@@ -71,11 +71,12 @@ func (s *sampler) rehearse(ctx context.Context, company *Company, rows []data.Ro
 		for i := range learn.Plant(own[r.host], lent, func(i *int32) int64 { return int64(*i) }) {
 			both = append(both, *i)
 		}
+		var o Observation // one for all rows, since it lives on the heap
 		for i := range history.Ahead(both, rows, func(i int32) { prefetch.Value(&seen[i].Shared) }) {
 			if rows[i].Time > r.until || r.rows >= mostRows {
 				break
 			}
-			r.replay(company, sample, rows[i], &seen[i].Shared, owners[i] == r.host)
+			r.replay(company, sample, rows[i], &seen[i].Shared, owners[i] == r.host, &o)
 		}
 		return nil
 	})
@@ -107,7 +108,7 @@ func (s *sampler) mayStart(rows []data.Row, owners []*trainee) {
 }
 
 // replay leaves the crowd alone, and takes what it made of the real row.
-func (r *rehearsal) replay(company *Company, sample learn.Rehearsals[example], row data.Row, shared *Shared, hosts bool) {
+func (r *rehearsal) replay(company *Company, sample learn.Rehearsals[example], row data.Row, shared *Shared, hosts bool, o *Observation) {
 	class := hostsOwn
 	switch {
 	case hosts && row.PC != r.pc:
@@ -118,12 +119,11 @@ func (r *rehearsal) replay(company *Company, sample learn.Rehearsals[example], r
 	default:
 		return
 	}
-	var o Observation
-	r.habits.Observe(company, &row, &o)
-	r.habits.Recall(company, shared, &o)
+	r.habits.Observe(company, &row, o)
+	r.habits.Recall(company, shared, o)
 	if row.Time >= r.from {
 		r.rows++
-		offer(sample[class], &o, r.random)
+		offer(sample[class], o, r.random)
 	}
 }
 

@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"lan/internal/evidence"
+	"lan/internal/evidence/learn"
 	"lan/torch"
 )
 
@@ -34,6 +35,19 @@ func TestRehearsingLeavesTheRealHabitsAlone(t *testing.T) {
 	require.NotEmpty(t, s.rehearsals[borrowed].Kept())
 	obs := observe(&Scorer{head: &Model{stored{Company: company}}}, p)
 	assert.False(t, slices.ContainsFunc(s.normal, func(e example) bool { return e.signals != obs[int(e.surprise)].Signals }))
+}
+
+// Rehearsals replay several times as many rows as there are, so garbage from each would slow all training.
+func TestReplayingARowAllocatesNothing(t *testing.T) {
+	p := company(t)
+	_, company := sampleOf(t, unlabelled(p))
+	row := p.rows[0]
+	r := &rehearsal{habits: &User{}, pc: row.PC, random: rand.New(rand.NewPCG(1, 1))}
+	keepsNone := learn.NewRehearsals[example](classes, 0)
+	var shared Shared
+	var o Observation
+	assert.Zero(t, testing.AllocsPerRun(100, func() { r.replay(company, keepsNone, row, &shared, true, &o) }))
+	assert.Greater(t, r.rows, 100)
 }
 
 func sampleOf(t *testing.T, training *evidence.Period) (*sample, *Company) {

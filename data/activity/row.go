@@ -25,7 +25,7 @@ type Row struct {
 	Object        string // the URL or file name, if any
 	To            string // every recipient of a mail, separated by ';'
 	From          string // the sender of a mail
-	Size          int64  // of a mail, in bytes
+	Size          int64  // of a mail, a file or a transfer, in bytes
 	Attachments   int32
 	ToRemovable   bool
 	FromRemovable bool
@@ -36,6 +36,13 @@ type Row struct {
 	Country     string `json:",omitempty"` // of that address, by its English name
 	Agent       string `json:",omitempty"` // the user's browser or program
 	Application string `json:",omitempty"` // what the user signed in to, or worked in
+
+	// What the row means, in the same terms for every product. Any of them may be empty.
+	Deed     string `json:",omitempty"` // one of Deeds
+	Resource string `json:",omitempty"` // the path of what the deed acts on, unless Object is that: see Path
+	Owner    string `json:",omitempty"` // of the resource, named as users are
+	Party    string `json:",omitempty"` // who received the mail, share or right, named as users are: see Parties
+	Relation string `json:",omitempty"` // of the farthest party: RelationSelf, RelationColleague, ...
 }
 
 // Code stands for a type of activity at an hour of the day: type × 24 + hour.

@@ -215,11 +215,13 @@ func AppendEvent(dst []byte, r activity.Row) []byte {
 	case r.Object != "":
 		text(field.Object, r.Object)
 	}
-	if r.Source == "email" || r.To != "" || r.From != "" || r.Size != 0 || r.Attachments != 0 {
+	if r.Source == "email" || r.To != "" || r.From != "" || r.Attachments != 0 {
 		text(field.To, r.To)
 		text(field.From, r.From)
 		dst = strconv.AppendInt(appendKey(dst, field.Size), r.Size, 10)
 		dst = strconv.AppendInt(appendKey(dst, field.Attachments), int64(r.Attachments), 10)
+	} else if r.Size != 0 {
+		dst = strconv.AppendInt(appendKey(dst, field.Size), r.Size, 10)
 	}
 	if r.Source == "file" || r.ToRemovable || r.FromRemovable {
 		dst = strconv.AppendBool(appendKey(dst, field.ToRemovable), r.ToRemovable)

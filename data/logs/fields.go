@@ -10,6 +10,8 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"golang.org/x/text/unicode/norm"
+
 	"lan/data/activity"
 	"lan/data/internal/cert"
 	"lan/data/internal/field"
@@ -17,9 +19,6 @@ import (
 	"lan/internal/text/phrase"
 	"lan/internal/text/stamp"
 )
-
-// failedLogon is an activity of its own, so that nothing takes it for a logon.
-const failedLogon = "Failed Logon"
 
 // rowBuilder makes Rows that share no memory with the text they came from.
 type rowBuilder struct {
@@ -58,17 +57,33 @@ func (b *rowBuilder) build(raw *field.Raw, r *activity.Row) (err error) {
 		return field.NotUTF8(object)
 	}
 	r.Object = b.arena.keep(object)
-	if raw.Present < 1<<field.To {
-		return nil
+	if raw.Present >= 1<<field.To {
+		if err := cmp.Or(b.mailAndMedia(raw, r), b.details(raw, r)); err != nil {
+			return err
+		}
 	}
-	if err := b.mailAndMedia(raw, r); err != nil {
-		return err
+	if r.Deed == "" {
+		r.Deed = b.deed(v[field.Activity], r)
 	}
-	return b.details(raw, r)
+	return nil
+}
+
+// deed is that of a row which states none: by the mapping's table of the log's own words, or else by CERT's.
+func (b *rowBuilder) deed(word string, r *activity.Row) (deed string) {
+	if b.mapped != nil {
+		deed = b.records.Deed(b.mapped, word)
+	}
+	if deed == "" {
+		deed = cert.Deed(r)
+	}
+	if r.ToRemovable && (deed == "" || deed == activity.DeedWrite) {
+		return activity.DeedCopyToMedia
+	}
+	return deed
 }
 
 func (b *rowBuilder) details(raw *field.Raw, r *activity.Row) error {
-	for f := field.FirstDetail; f < field.Count; f++ {
+	for f := field.FirstDetail; raw.Present>>f != 0; f++ {
 		text := raw.Values[f]
 		if text == "" {
 			continue
@@ -86,8 +101,11 @@ func (b *rowBuilder) details(raw *field.Raw, r *activity.Row) error {
 		}
 		*f.In(r) = value
 	}
-	if r.Outcome == "failure" && (r.Activity == "Logon" || strings.EqualFold(r.Activity, failedLogon)) {
-		r.Activity = failedLogon
+	if r.Resource == r.Object {
+		r.Resource = ""
+	}
+	if r.Outcome == "failure" && (r.Activity == "Logon" || strings.EqualFold(r.Activity, cert.FailedLogon)) {
+		r.Activity = cert.FailedLogon
 	}
 	return nil
 }
@@ -149,7 +167,7 @@ func (b *rowBuilder) classify(raw *field.Raw, r *activity.Row) (err error) {
 	if whole := cert.CutActivity(r.Source, text); whole != "" && mapped == nil {
 		return fmt.Errorf("the activity %s looks like %q, cut short", phrase.Quote(text), whole)
 	}
-	r.Activity, err = b.name(text, field.Activity)
+	r.Activity, err = b.name(norm.NFC.String(text), field.Activity) // some systems store an accent apart from its letter
 	return err
 }
 

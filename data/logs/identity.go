@@ -114,16 +114,82 @@ func (id *identity) user(name string) string {
 	return cmp.Or(id.aliases[account], account)
 }
 
-// rename gives each row its person's one name. A nil identity changes nothing.
+// rename gives each row's people their one name, and says how its parties stand to its user.
+// A nil identity changes no name.
 func (id *identity) rename(rows []activity.Row, known *nameTable) {
-	for i := 0; id != nil && i < len(rows); i++ {
-		user, ok := (*known)[rows[i].User]
-		if !ok {
-			user = id.user(rows[i].User)
-			known.add(rows[i].User, user)
+	for i := range rows {
+		r := &rows[i]
+		if id != nil {
+			r.User, r.Owner, r.Party = id.known(r.User, known), id.known(r.Owner, known), id.knownList(r.Party, known)
 		}
-		rows[i].User = user
+		if r.Relation == "" && r.Parties() != "" {
+			r.Relation = id.relation(r, known)
+		}
 	}
+}
+
+// known is user, worked out once for each name.
+func (id *identity) known(name string, known *nameTable) string {
+	if id == nil || name == "" {
+		return name
+	}
+	user, ok := (*known)[name]
+	if !ok {
+		name = strings.Clone(name) // which may be part of a reader's block
+		user = id.user(name)
+		known.add(name, user)
+	}
+	return user
+}
+
+func (id *identity) knownList(list string, known *nameTable) string {
+	if !strings.Contains(list, ";") {
+		return id.known(list, known)
+	}
+	names := strings.Split(list, ";")
+	for i, name := range names {
+		names[i] = id.known(name, known)
+	}
+	return strings.Join(names, ";")
+}
+
+// relation is that of a row's farthest party. Where the company's domains are unknown, the user's own
+// stands for them. If the user has none either, nothing can be said of an address, and the result is "".
+func (id *identity) relation(r *activity.Row, known *nameTable) string {
+	var home []string
+	if id != nil && !slices.Equal(id.domains, []string{"none"}) {
+		home = id.domains
+	}
+	if _, own, ok := strings.Cut(r.User, "@"); ok && home == nil {
+		home = []string{strings.ToLower(own)}
+	}
+	if home == nil && r.Party == "" {
+		return ""
+	}
+	relation := activity.RelationSelf
+	for party := range strings.SplitSeq(r.Parties(), ";") {
+		address := strings.TrimSuffix(party[strings.IndexByte(party, '<')+1:], ">")
+		party = id.known(address, known)
+		_, domain, _ := strings.Cut(party, "@")
+		switch {
+		case strings.EqualFold(party, r.User):
+		case domain != "" && home == nil:
+			return ""
+		case domain != "" && !within(strings.ToLower(domain), home):
+			return activity.RelationOutsider
+		case !strings.EqualFold(address, r.From) || r.Deed != activity.DeedSend:
+			relation = activity.RelationColleague
+		}
+	}
+	return relation
+}
+
+// within says whether a domain is one of these, or lies below one.
+func within(domain string, domains []string) bool {
+	return !strings.Contains(domain, "@") && slices.ContainsFunc(domains, func(own string) bool {
+		above, ok := strings.CutSuffix(domain, own)
+		return ok && (above == "" || strings.HasSuffix(above, "."))
+	})
 }
 
 // accounts are the names that state a domain, and whether each did anything but fail.

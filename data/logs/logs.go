@@ -17,7 +17,7 @@ import (
 const MaxLine = input.MaxLine
 
 // readerVersion changes whenever the same files come to give other rows.
-const readerVersion = 1
+const readerVersion = 2
 
 // Logs is a set of logs that can be read, in order of time, any number of
 // times. It is for one goroutine at a time.

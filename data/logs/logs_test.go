@@ -130,19 +130,19 @@ func TestEveryCERTLayoutIsReadWithOrWithoutItsHeader(t *testing.T) {
 		release, header, rest string
 		want                  data.Row
 	}{
-		{"r1", "user,pc,activity", "CORP/" + who + "Logon", data.Row{Source: "logon", Activity: "Logon"}},
-		{"r1", "user,pc,url", "CORP/" + who + "http://a.example", data.Row{Source: "http", Activity: "WWW Visit", Object: "http://a.example"}},
-		{"r2", "user,pc,activity", who + "Insert", data.Row{Source: "device", Activity: "Connect"}},
-		{"r2", "to,from", "b@x,A@x", data.Row{Source: "email", Activity: "Send", To: "b@x", From: "A@x"}},
-		{"r3", "to,from,size,attachments,content", "b@x,a@x,9,2,hi", data.Row{Source: "email", Activity: "Send", To: "b@x", From: "a@x", Size: 9, Attachments: 2}},
-		{"r4", "user,pc,filename,content", who + "A.doc,hi", data.Row{Source: "file", Activity: "File Copy", Object: "A.doc", ToRemovable: true}},
-		{"r4", "user,pc,to,cc,bcc,from,size,attachments,content", who + "b@x;c@x,,d@x,a@x,9,0,", data.Row{Source: "email", Activity: "Send", To: "b@x;c@x;d@x", From: "a@x", Size: 9}},
-		{"r5", "user,pc,file_tree,activity", who + `R:\;R:\a,Disconnect`, data.Row{Source: "device", Activity: "Disconnect"}},
+		{"r1", "user,pc,activity", "CORP/" + who + "Logon", data.Row{Source: "logon", Activity: "Logon", Deed: "logon"}},
+		{"r1", "user,pc,url", "CORP/" + who + "http://a.example", data.Row{Source: "http", Activity: "WWW Visit", Deed: "visit", Object: "http://a.example"}},
+		{"r2", "user,pc,activity", who + "Insert", data.Row{Source: "device", Activity: "Connect", Deed: "mount"}},
+		{"r2", "to,from", "b@x,A@x", data.Row{Source: "email", Activity: "Send", Deed: "send", To: "b@x", From: "A@x"}},
+		{"r3", "to,from,size,attachments,content", "b@x,a@x,9,2,hi", data.Row{Source: "email", Activity: "Send", Deed: "send", To: "b@x", From: "a@x", Size: 9, Attachments: 2}},
+		{"r4", "user,pc,filename,content", who + "A.doc,hi", data.Row{Source: "file", Activity: "File Copy", Deed: "copy_to_media", Object: "A.doc", ToRemovable: true}},
+		{"r4", "user,pc,to,cc,bcc,from,size,attachments,content", who + "b@x;c@x,,d@x,a@x,9,0,", data.Row{Source: "email", Activity: "Send", Deed: "send", To: "b@x;c@x;d@x", From: "a@x", Size: 9}},
+		{"r5", "user,pc,file_tree,activity", who + `R:\;R:\a,Disconnect`, data.Row{Source: "device", Activity: "Disconnect", Deed: "unmount"}},
 		{"r5", "user,pc,filename,activity,to_removable_media,from_removable_media,content", who + `R:\a.doc,File Open,False,True,hi`,
-			data.Row{Source: "file", Activity: "File Open", Object: `R:\a.doc`, FromRemovable: true}},
+			data.Row{Source: "file", Activity: "File Open", Deed: "read", Object: `R:\a.doc`, FromRemovable: true}},
 		{"r5", "user,pc,to,cc,bcc,from,activity,size,attachments,content", who + `,b@x,,a@x,Receive,9,C:\1.doc(4);C:\2.doc(5),hi`,
-			data.Row{Source: "email", Activity: "Receive", To: "b@x", From: "a@x", Size: 9, Attachments: 2}},
-		{"r6", "user,pc,url,activity,content", who + `http://a.example,WWW Upload,"say ""hi"", twice"`, data.Row{Source: "http", Activity: "WWW Upload", Object: "http://a.example"}},
+			data.Row{Source: "email", Activity: "Receive", Deed: "receive", To: "b@x", From: "a@x", Size: 9, Attachments: 2}},
+		{"r6", "user,pc,url,activity,content", who + `http://a.example,WWW Upload,"say ""hi"", twice"`, data.Row{Source: "http", Activity: "WWW Upload", Deed: "upload", Object: "http://a.example"}},
 	} {
 		c.want.ID, c.want.Time, c.want.User = "x", at(t, "2010-01-20T07:00:00"), "ABC0001"
 		if strings.HasPrefix(c.header, "user") {

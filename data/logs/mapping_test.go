@@ -40,8 +40,8 @@ func TestAMappingDescribesACompanysLogsAndItsEvents(t *testing.T) {
 	assert.Empty(t, notices)
 	require.Equal(t, []data.Row{
 		{Source: "badge", ID: "2024/doors-07.txt:1", User: "ann", Activity: "Badge In", Time: at(t, "2024-07-01T08:55:00"), Object: "Entrée"},
-		{Source: "logon", ID: "1", User: "ann", PC: "lt7", Activity: "Logon", Time: at(t, "2024-07-01T09:00:00")},
-		{Source: "http", ID: "2", User: "ann", PC: "lt7", Activity: "WWW Visit", Time: at(t, "2024-07-01T09:05:00"), Object: "http://a.example"},
+		{Source: "logon", ID: "1", User: "ann", PC: "lt7", Activity: "Logon", Deed: "logon", Time: at(t, "2024-07-01T09:00:00")},
+		{Source: "http", ID: "2", User: "ann", PC: "lt7", Activity: "WWW Visit", Deed: "visit", Time: at(t, "2024-07-01T09:05:00"), Object: "http://a.example"},
 		{Source: "audit", ID: "3", User: "ann", Activity: "Print", Time: at(t, "2024-07-01T09:10:00")},
 	}, rows)
 

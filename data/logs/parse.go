@@ -70,6 +70,7 @@ type rowReader struct {
 }
 
 func newRowReader(w *rowWorker, f *logFile) rowReader {
+	w.records.File = f.Rel
 	return rowReader{file: f, rowBuilder: rowBuilder{rowWorker: w, foldNames: f.dialect.key.foldNames, source: f.source,
 		clock: stamp.Clock{Rules: f.dialect.clockFor(nil, f.Modified)}}}
 }

@@ -19,6 +19,7 @@ import (
 	"pgregory.net/rapid"
 
 	"lan/data"
+	"lan/data/activity"
 )
 
 // Property tests are seeded; -rapid.seed=0 tries new cases.
@@ -46,6 +47,7 @@ func TestRowsComeBackWholeAndInOrderUnderAnyMemoryLimit(t *testing.T) {
 			for i := range rows {
 				rows[i] = data.Row{Source: source, ID: strconv.Itoa(i), User: "u", PC: "p", Time: rapid.Int64Range(0, spread).Draw(t, "time"),
 					Activity: rapid.SampledFrom([]string{"Logon", "Logoff", "Other"}).Draw(t, "activity"), Object: awkward.Draw(t, "url")}
+				rows[i].Deed = map[string]string{"Logon": "logon", "Logoff": "logoff"}[rows[i].Activity]
 			}
 			if rapid.Bool().Draw(t, "sorted") {
 				slices.SortStableFunc(rows, func(a, b data.Row) int { return cmp.Compare(a.Time, b.Time) })
@@ -109,7 +111,10 @@ var anyRow = rapid.Custom(func(t *rapid.T) data.Row {
 		Size: rapid.Int64Min(0).Draw(t, "size"), Attachments: rapid.Int32Min(0).Draw(t, "attachments"),
 		ToRemovable: rapid.Bool().Draw(t, "toRemovable"), FromRemovable: rapid.Bool().Draw(t, "fromRemovable"),
 		Outcome: rapid.SampledFrom([]string{"", "success", "failure"}).Draw(t, "outcome"), Address: maybe.Draw(t, "address"),
-		Country: maybe.Draw(t, "country"), Agent: maybe.Draw(t, "agent"), Application: maybe.Draw(t, "application"),
+		Country: rapid.SampledFrom([]string{"", "Norway"}).Draw(t, "country"), Agent: maybe.Draw(t, "agent"), Application: maybe.Draw(t, "application"),
+		Deed: rapid.SampledFrom(activity.Deeds()).Draw(t, "deed"), Resource: rapid.SampledFrom([]string{"", `a/b\c`}).Draw(t, "resource"),
+		Owner: maybe.Draw(t, "owner"), Party: rapid.SampledFrom([]string{"", "otto", "otto;b@y"}).Draw(t, "party"),
+		Relation: rapid.SampledFrom([]string{"self", "colleague", "outsider", "anybody"}).Draw(t, "relation"),
 	}
 })
 

@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	rowCodecVersion = 2       // 1 is the same, without details
+	rowCodecVersion = 3       // 1 has no details, and 2 none from the deed on
 	maxPackedRows   = 1 << 28 // bytes of a block, unpacked
 )
 
@@ -68,7 +68,7 @@ func (c *RowCodec) Append(dst []byte, rows []activity.Row) ([]byte, error) {
 			c.numbers = binary.AppendVarint(binary.AppendVarint(c.numbers, r.Size), int64(r.Attachments))
 			c.texts = wire.AppendString(wire.AppendString(c.texts, r.To), r.From)
 		}
-		for f := field.FirstDetail; details != 0 && f < field.Count; f++ {
+		for f := field.FirstDetail; details>>f != 0; f++ {
 			if details.Has(f) {
 				c.appendName(*f.In(r))
 			}

@@ -46,7 +46,7 @@ type spool struct {
 }
 
 func rowSize(r *activity.Row) int {
-	return int(unsafe.Sizeof(*r)) + len(r.ID) + len(r.Object) + len(r.To) + len(r.From)
+	return int(unsafe.Sizeof(*r)) + len(r.ID) + len(r.Object) + len(r.To) + len(r.From) + len(r.Resource) + len(r.Party)
 }
 
 // add takes over a batch.

@@ -52,6 +52,42 @@ func KnownActivity(source, text string) string {
 	return activityAliases[activity.Type{Source: source, Activity: plain}]
 }
 
+// FailedLogon is an activity of its own, so that nothing takes it for a logon.
+const FailedLogon = "Failed Logon"
+
+// Deed is what one of CERT's activities means, or "". It is called for every row, hence no map.
+func Deed(r *activity.Row) string {
+	switch r.Activity {
+	case "WWW Visit":
+		return activity.DeedVisit
+	case "WWW Download":
+		return activity.DeedDownload
+	case "WWW Upload":
+		return activity.DeedUpload
+	case "Logon", FailedLogon:
+		return activity.DeedLogon
+	case "Logoff":
+		return activity.DeedLogoff
+	case "File Open", "View":
+		return activity.DeedRead
+	case "File Copy", "File Write":
+		return activity.DeedWrite
+	case "File Delete":
+		return activity.DeedDelete
+	case "Send":
+		return activity.DeedSend
+	case "Receive":
+		return activity.DeedReceive
+	}
+	switch (activity.Type{Source: r.Source, Activity: r.Activity}) { // in other logs these words mean a VPN, say
+	case activity.Type{Source: "device", Activity: "Connect"}:
+		return activity.DeedMount
+	case activity.Type{Source: "device", Activity: "Disconnect"}:
+		return activity.DeedUnmount
+	}
+	return ""
+}
+
 // CutActivity finds the activity of which text is only the beginning.
 func CutActivity(source, text string) string {
 	for _, activity := range activities[source] {

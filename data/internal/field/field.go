@@ -2,16 +2,11 @@
 package field
 
 import (
-	"cmp"
 	"fmt"
 	"math/bits"
-	"net/netip"
 	"strings"
 	"unicode/utf8"
 	"unsafe"
-
-	"golang.org/x/text/language"
-	"golang.org/x/text/language/display"
 
 	"lan/data/activity"
 	"lan/internal/text/phrase"
@@ -45,6 +40,11 @@ const (
 	Country
 	Agent
 	Application
+	Deed
+	Resource
+	Owner
+	Party
+	Relation
 	Count
 )
 
@@ -71,6 +71,11 @@ var table = [Count]struct {
 	Country:     {"country", unsafe.Offsetof(activity.Row{}.Country), cleanCountry},
 	Agent:       {"agent", unsafe.Offsetof(activity.Row{}.Agent), nil},
 	Application: {"application", unsafe.Offsetof(activity.Row{}.Application), nil},
+	Deed:        {"deed", unsafe.Offsetof(activity.Row{}.Deed), cleanDeed},
+	Resource:    {"resource", unsafe.Offsetof(activity.Row{}.Resource), nil},
+	Owner:       {"owner", unsafe.Offsetof(activity.Row{}.Owner), nil},
+	Party:       {"party", unsafe.Offsetof(activity.Row{}.Party), cleanParty},
+	Relation:    {"relation", unsafe.Offsetof(activity.Row{}.Relation), cleanRelation},
 }
 
 func (f Field) String() string { return table[f].name }
@@ -80,13 +85,16 @@ func (f Field) In(r *activity.Row) *string {
 	return (*string)(unsafe.Add(unsafe.Pointer(r), table[f].place))
 }
 
-// Clean gives a detail's value as rows hold it, in at most MaxName bytes.
+// Clean gives a detail's value as rows hold it. All but a path and a list of parties are cut to MaxName bytes.
 func (f Field) Clean(text string) (string, error) {
 	if !utf8.ValidString(text) {
 		return "", NotUTF8(text)
 	}
-	text = strings.TrimSpace(strings.ToValidUTF8(text[:min(len(text), MaxName)], ""))
-	if clean := table[f].clean; clean != nil {
+	if f != Resource && f != Party {
+		text = strings.ToValidUTF8(text[:min(len(text), MaxName)], "")
+	}
+	text = strings.TrimSpace(text)
+	if clean := table[f].clean; clean != nil && text != "" {
 		return clean(text)
 	}
 	return text, nil
@@ -180,35 +188,4 @@ func (raw *Raw) Stamp() string {
 		return clock
 	}
 	return date + " " + clock
-}
-
-func cleanOutcome(text string) (string, error) {
-	switch strings.ToLower(text) {
-	case "success", "successful", "succeeded", "ok", "allow", "allowed", "accept", "accepted", "granted", "true":
-		return "success", nil
-	case "failure", "fail", "failed", "error", "deny", "denied", "blocked", "reject", "rejected", "false":
-		return "failure", nil
-	case "", "unknown":
-		return "", nil
-	}
-	return "", fmt.Errorf("the outcome %s is neither success nor failure: compute it in the mapping", phrase.Quote(text))
-}
-
-// cleanAddress drops the port, which changes with every connection. A host's name stays as it is.
-func cleanAddress(text string) (string, error) {
-	if withPort, err := netip.ParseAddrPort(text); err == nil {
-		return withPort.Addr().Unmap().WithZone("").String(), nil
-	}
-	if address, err := netip.ParseAddr(strings.Trim(text, "[]")); err == nil {
-		return address.Unmap().WithZone("").String(), nil
-	}
-	return text, nil
-}
-
-// cleanCountry spells out a two-letter code, since some products write NO and others Norway.
-func cleanCountry(text string) (string, error) {
-	if region, err := language.ParseRegion(text); len(text) == 2 && err == nil && region.IsCountry() {
-		return cmp.Or(display.English.Regions().Name(region), text), nil
-	}
-	return text, nil
 }

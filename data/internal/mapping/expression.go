@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"path"
 	"regexp"
 	"slices"
 	"strconv"
@@ -92,11 +93,19 @@ var functions = []expr.Option{
 	expr.Function("exists", func(a ...any) (any, error) {
 		return a[0].(*Reader).get(a[1].(*reference).slot).found, nil
 	}, new(func(any, any) bool)),
+	expr.Function("fileOf", func(a ...any) (any, error) {
+		_, name := path.Split(a[0].(*Reader).File)
+		return name, nil
+	}, new(func(any) string)),
+	expr.Function("deedOf", func(a ...any) (any, error) { return a[0].(*Reader).listedDeed() }, new(func(any) string)),
 	expr.Function("capture", func(a ...any) (any, error) {
 		groups := a[1].(*regexp.Regexp).FindStringSubmatch(a[0].(string))
 		return strings.TrimSpace(cmp.Or(groups[min(1, len(groups)):]...)), nil
 	}, new(func(string, *regexp.Regexp) string)),
 }
+
+// ofRecord are the functions without arguments, and those that they become, which take the Reader.
+var ofRecord = map[string]string{"file_name": "fileOf", "deed": "deedOf"}
 
 func (s *Source) expression(code string, condition bool) (*vm.Program, error) {
 	p := &patcher{references: map[ast.Node]*reference{}}
@@ -179,6 +188,8 @@ func (p *patcher) call(name string, n *ast.CallNode) ast.Node {
 			n.Callee, n.Arguments[1], p.err = &ast.IdentifierNode{Value: name}, &ast.ConstantNode{Value: pattern}, cmp.Or(p.err, err)
 			return n
 		}
+	case ofRecord[name] != "" && last < 0:
+		return &ast.CallNode{Callee: &ast.IdentifierNode{Value: ofRecord[name]}, Arguments: []ast.Node{&ast.IdentifierNode{Value: "$env"}}}
 	case name == "has" && last >= 0:
 		var all ast.Node = &ast.BoolNode{Value: true}
 		for i, argument := range n.Arguments {
@@ -191,6 +202,6 @@ func (p *patcher) call(name string, n *ast.CallNode) ast.Node {
 		}
 		return all
 	}
-	p.err = fmt.Errorf(`%s() is unknown, or used wrongly: besides the language's own there are column("name"), has(name, ...) and capture(text, "pattern")`, name)
+	p.err = fmt.Errorf(`%s() is unknown, or used wrongly: besides the language's own there are column("name"), has(name, ...), deed(), file_name() and capture(text, "pattern")`, name)
 	return n
 }

@@ -24,7 +24,8 @@ import (
 // Reader reads one record after another: Pick finds a record's source, and Rows
 // gives its rows. The zero value is ready. It is for one goroutine at a time.
 type Reader struct {
-	Usage Usage // of the user's own sources, if not nil
+	Usage Usage  // of the user's own sources, if not nil
+	File  string // the path of the records' file; empty for a live event
 
 	source *Source
 	record Record
@@ -39,6 +40,8 @@ type Reader struct {
 	machines []*vm.VM // one for each expression under way
 	depth    int
 	hashed   []byte
+	deeds    map[operation]string // those that were looked up
+	inDeed   bool                 // deed() is under way
 }
 
 // Usage says which of each source's columns were looked for, and which were found.
@@ -272,6 +275,11 @@ func (r *Reader) row(raw *field.Raw, item int) (leftOut string, err error) {
 	case utf8.ValidString(user): // or else it is refused later
 		raw.Values[field.User] = strings.ToLower(user)
 	}
+	for _, f := range [...]field.Field{field.Owner, field.Party} {
+		if utf8.ValidString(raw.Values[f]) {
+			raw.Values[f] = strings.ToLower(raw.Values[f])
+		}
+	}
 	if raw.Values[field.ID] == "" {
 		raw.Values[field.ID] = r.stableID(raw, item)
 	} else if s.each != nil {
@@ -285,7 +293,7 @@ func (r *Reader) row(raw *field.Raw, item int) (leftOut string, err error) {
 func (r *Reader) stableID(raw *field.Raw, item int) string {
 	text := binary.AppendUvarint(wire.AppendString(r.hashed[:0], r.source.Name), uint64(item))
 	for f, value := range &raw.Values {
-		if value != "" {
+		if value != "" && r.source.idRoles.Has(field.Field(f)) {
 			text = wire.AppendString(append(text, byte(f)), value)
 		}
 	}

@@ -71,7 +71,7 @@ func (v value) fill(raw *field.Raw, f field.Field) error {
 		return nil
 	case list && f == field.Attachments:
 		v.text = strconv.Itoa(len(v.nested.GetArray()))
-	case list && f >= field.To && f <= field.BCC:
+	case list && (f >= field.To && f <= field.BCC || f == field.Party):
 		var each []string
 		for _, address := range v.nested.GetArray() {
 			each = append(each, jsonValue(address).String())
@@ -198,13 +198,16 @@ func (r *Reader) descend(from value, path string) (v value) {
 	return v
 }
 
-// element follows a path that starts 0, [0], [-1] or [key=text] into a list.
+// element follows a path that starts 0, [0], [-1], [key=text] or [*] into a list.
 func (r *Reader) element(all []*fastjson.Value, path string) value {
 	end := "."
 	if path[0] == '[' {
 		path, end = path[1:], "]"
 	}
 	which, rest, _ := strings.Cut(path, end)
+	if which == "*" {
+		return r.everyElement(all, strings.TrimPrefix(rest, "."))
+	}
 	i, err := strconv.Atoi(which)
 	if key, want, byKey := strings.Cut(which, "="); byKey && key != "" {
 		i = slices.IndexFunc(all, func(v *fastjson.Value) bool { return r.descend(jsonValue(v), key).text == want })
@@ -219,30 +222,15 @@ func (r *Reader) element(all []*fastjson.Value, path string) value {
 	return r.descend(jsonValue(all[i]), strings.TrimPrefix(rest, "."))
 }
 
-// unwrap finds the record inside an envelope: an export of Elasticsearch (_source) or Splunk
-// (result, _raw), an event of EventBridge (detail), or a line that a shipper passes on.
-func (r *Reader) unwrap(rec Record) (inner Record, ok bool) {
-	open := func(key string, v func() value) {
-		switch key {
-		case "_source", "result", "detail":
-			if nested := v().nested; nested.GetObject() != nil {
-				inner, ok = Record{JSON: nested}, true
-			}
-		case "_raw", "message", "MESSAGE", "log":
-			if text := v().text; text != "" && !ok {
-				if inner, ok = (Record{Line: text}), true; text[0] == '{' {
-					inner.JSON, _ = r.parse(text) // if it is no JSON, it stays a line
-				}
-			}
+// everyElement joins with ';' what a path gives for each element of a list.
+func (r *Reader) everyElement(all []*fastjson.Value, path string) value {
+	var texts []string
+	for _, element := range all {
+		if text := r.descend(jsonValue(element), path).String(); text != "" {
+			texts = append(texts, text)
 		}
 	}
-	for i, name := range rec.Names {
-		open(name, func() value { return value{text: input.At(rec.Cells, i)} })
-	}
-	rec.JSON.GetObject().Visit(func(key []byte, member *fastjson.Value) {
-		open(input.ViewString(key), func() value { return jsonValue(member) })
-	})
-	return inner, ok
+	return value{text: strings.Join(texts, ";"), found: true}
 }
 
 // cut names the parts of a line, if it has the source's form.

@@ -13,6 +13,7 @@ import (
 
 	"github.com/expr-lang/expr/vm"
 	"golang.org/x/text/encoding"
+	"golang.org/x/text/unicode/norm"
 
 	"lan/data/activity"
 	"lan/data/internal/cert"
@@ -50,6 +51,8 @@ type version2Keys struct {
 	LeaveOut  orderedMap `yaml:"leave_out"`
 	Distinct  list       `yaml:"distinct"`
 	TimeStart string     `yaml:"time_start"`
+	Deeds     orderedMap `yaml:"deeds"`
+	IDRoles   list       `yaml:"id_roles"`
 }
 
 // Source describes one kind of record.
@@ -62,6 +65,7 @@ type Source struct {
 
 	clock     stamp.Rules
 	types     map[string]activity.Type // by the log's own word, in lower case
+	deeds     deedTable
 	pattern   *regexp.Regexp
 	separator byte
 
@@ -70,6 +74,7 @@ type Source struct {
 	roles    [field.Count]*slot
 	each     *slot
 	distinct []*slot
+	idRoles  field.Set // of which a row's digest is made
 	match    *vm.Program
 	filters  []*vm.Program // one for each of LeaveOut
 }
@@ -98,7 +103,7 @@ func (s *Source) compile() (err error) {
 		s.Charset = encoding.Nop // UTF-8, whatever the flag says
 	}
 	s.named = map[string]*slot{}
-	for _, step := range []func() error{s.compileValues, s.compileRoles, s.compileLines, s.compileTypes, s.compileClock} {
+	for _, step := range []func() error{s.compileValues, s.compileRoles, s.compileLines, s.compileTypes, s.compileDeeds, s.compileClock} {
 		if err := step(); err != nil {
 			return err
 		}
@@ -135,11 +140,29 @@ func (s *Source) compileValues() (err error) {
 	return nil
 }
 
-func (s *Source) compileRoles() (err error) {
+func role(name string) (field.Field, error) {
+	f := field.Named(name)
+	if f == field.None || f == field.Source {
+		return f, fmt.Errorf("unknown column role %s: the roles are %s", phrase.Quote(name), field.Roles())
+	}
+	return f, nil
+}
+
+func (s *Source) compileRoles() error {
+	if len(s.IDRoles) == 0 {
+		s.idRoles = ^field.Set(0)
+	}
+	for _, name := range s.IDRoles {
+		f, err := role(name)
+		if err != nil {
+			return fmt.Errorf("id_roles: %w", err)
+		}
+		s.idRoles.Add(f)
+	}
 	for _, name := range slices.Sorted(maps.Keys(s.Columns)) {
-		f := field.Named(name)
-		if f == field.None || f == field.Source {
-			return fmt.Errorf("unknown column role %s: the roles are %s", phrase.Quote(name), field.Roles())
+		f, err := role(name)
+		if err != nil {
+			return err
 		}
 		if s.roles[f], err = s.value(s.Columns[name]); err != nil {
 			return fmt.Errorf("the role %s: %w", phrase.Quote(name), err)
@@ -174,7 +197,7 @@ func (s *Source) compileLines() (err error) {
 func (s *Source) compileTypes() error {
 	s.types = map[string]activity.Type{}
 	for _, word := range slices.Sorted(maps.Keys(s.Activities)) {
-		key, t := strings.ToLower(strings.TrimSpace(word)), parseType(s.Activities[word])
+		key, t := folded(word), parseType(s.Activities[word])
 		if other, twice := s.types[key]; t.Activity == "" || twice && other != t {
 			return fmt.Errorf("the activity %s must be given one name", phrase.Quote(word))
 		}
@@ -209,6 +232,9 @@ func (s *Source) Clock(rules stamp.Rules) stamp.Rules {
 	return rules
 }
 
+// folded is a log's word in one spelling: in lower case, with each accent joined to its letter.
+func folded(word string) string { return norm.NFC.String(strings.ToLower(strings.TrimSpace(word))) }
+
 // parseType reads "Logon", or "http/WWW Visit" for a row that belongs to another source.
 func parseType(text string) activity.Type {
 	text = strings.TrimSpace(text)
@@ -220,7 +246,7 @@ func parseType(text string) activity.Type {
 
 // TypeOf translates the log's own word for an activity, if the mapping does.
 func (s *Source) TypeOf(word string) (activity.Type, bool) {
-	if t, ok := s.types[strings.ToLower(word)]; ok {
+	if t, ok := s.types[folded(word)]; ok {
 		return t, true
 	}
 	return parseType(s.Activity), s.Activity != ""

@@ -24,7 +24,7 @@ import (
 // Numbers are little-endian.
 const (
 	magic       = "LANROWS\n"
-	version     = 2 // 1 has blocks of an earlier version
+	version     = 3 // 1 and 2 have blocks of those versions
 	headerSize  = len(magic) + 4
 	trailerSize = 8
 )

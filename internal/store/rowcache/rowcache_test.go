@@ -59,7 +59,7 @@ func TestACacheGivesTheRowsOfItsLogsAndMendsItself(t *testing.T) {
 	for notice, damage := range map[string]func([]byte) []byte{
 		"is damaged":    func(b []byte) []byte { b[len(b)/2]++; return b },
 		"cannot be":     func(b []byte) []byte { return b[:10] },
-		"has version 3": func(b []byte) []byte { b[len(magic)]++; return b },
+		"has version 4": func(b []byte) []byte { b[len(magic)]++; return b },
 	} {
 		stored, err := os.ReadFile(path)
 		require.NoError(t, err)
@@ -86,6 +86,8 @@ func TestEveryVersionStillOpens(t *testing.T) {
 			To: "b@corp.example", From: "a@corp.example", Size: 9, Attachments: 2},
 		"version2.rows": {Source: "logon", ID: "1", User: "ABC0001", Activity: "Failed Logon", Time: 1263970800,
 			Outcome: "failure", Address: "192.0.2.1", Country: "Norway", Agent: "curl", Application: "Mail"},
+		"version3.rows": {Source: "file", ID: "1", User: "ABC0001", PC: "PC-0001", Activity: "Shared", Time: 1263970800, Object: "a.doc", Size: 9,
+			Deed: "share", Resource: "bids/a.doc", Owner: "otto", Party: "kim@other.example", Relation: "outsider"},
 	} {
 		file, err := os.Open(filepath.Join("testdata", name))
 		require.NoError(t, err)

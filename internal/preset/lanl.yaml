@@ -13,6 +13,7 @@ sources:
       account: '= source_user contains "$@" ? destination_user : source_user'
     leave_out:
       system account: account matches `^(ANONYMOUS LOGON|SYSTEM|LOCAL SERVICE|NETWORK SERVICE)@`
+      service logon: logon_type == "Service"
     distinct: [source_user, destination_user, protocol]
     columns:
       time: time
@@ -23,3 +24,4 @@ sources:
       address: source_computer
       application: logon_type
     activities: {LogOn: logon/Logon, LogOff: logon/Logoff}
+    deeds: {logon: [TGT, TGS, AuthMap, ScreenUnlock], logoff: ScreenLock}

@@ -4,6 +4,7 @@ import (
 	"io"
 
 	"lan/data"
+	"lan/data/logs"
 	"lan/internal/device"
 	"lan/internal/score"
 	"lan/internal/serve"
@@ -75,6 +76,7 @@ func Open(model string, o OpenOptions) (*Scorer, error) {
 // refused, the others' results come with the error.
 func (s *Scorer) Score(event []byte) (Result, error) {
 	events := []serve.Event{s.scorer.Parse(event)}
+	events[0].Number(new(logs.Delivery))
 	if err := s.queue.Submit(events); err != nil {
 		return Result{}, err
 	}

@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"path"
 	"slices"
 	"strings"
 	"unicode"
 
 	"lan/data/internal/cert"
+	"lan/data/internal/field"
 	"lan/data/internal/mapping"
 	"lan/internal/text/input"
 	"lan/internal/text/stamp"
@@ -23,7 +25,7 @@ type decoder interface {
 }
 
 // formats are tried in turn on the head of a file. Each gives nil for a file that is not its own.
-var formats = []func(f *logFile, text *input.Text) (decoder, error){openParquet, openJSON, openCommented, openLines, openTable, openCSV}
+var formats = []func(f *logFile, text *input.Text) (decoder, error){openParquet, openWindows, openJSON, openCommented, openLines, openTable, openCSV}
 
 // logFile is one log being read.
 type logFile struct {
@@ -39,6 +41,7 @@ type logFile struct {
 	source  string // of those, if its name or header tells
 
 	decoder decoder
+	copy    string          // marks the digests of its rows: see repeatFilter
 	mapped  *mapping.Source // that its first records fit
 	header  string          // the header line, if any
 	titles  int             // lines skipped above the table
@@ -68,6 +71,20 @@ func (d *dialect) claimants(rel string) (sources []*mapping.Source) {
 	return sources
 }
 
+// byName gives the mapping's sources for a file, and CERT's source. A part of a table goes by its folder's name, if its own says nothing.
+func (d *dialect) byName(rel string, part input.Part) (claimants []*mapping.Source, source string) {
+	claimants, source = d.claimants(rel), certSource(rel)
+	if claimants != nil || source != "" || part.Table == "" {
+		return claimants, source
+	}
+	for _, column := range part.Partitions {
+		if field.Named(column[0]) == field.Source {
+			part.Table = column[1] + path.Ext(part.Table)
+		}
+	}
+	return d.claimants(part.Table), certSource(part.Table)
+}
+
 // byContent are the sources that may recognise any file. A mapping of version 1 shuts the presets out.
 func (d *dialect) byContent() []*mapping.Source {
 	if own := d.mapping.Sources; len(own) > 0 && own[0].Version1 && d.key.preset == "" {
@@ -80,7 +97,8 @@ func (d *dialect) byContent() []*mapping.Source {
 // insist, --preset need not recognise it.
 func (l *Logs) open(opened input.Opened, insist bool) (*logFile, *input.Text, error) {
 	d := l.dialect
-	f := &logFile{Opened: opened, dialect: d, skipping: l.options.SkipBadRows, sources: d.claimants(opened.Rel), source: certSource(opened.Rel)}
+	f := &logFile{Opened: opened, dialect: d, skipping: l.options.SkipBadRows}
+	f.sources, f.source = d.byName(opened.Rel, opened.Part)
 	own := d.mapping.Sources
 	if f.sources == nil && f.source == "" && f.Named && d.key.preset == "" && len(own) > 0 && (len(own) == 1 || !own[0].Version1) {
 		if loose := slices.DeleteFunc(slices.Clone(own), func(s *mapping.Source) bool { return len(s.Files) == 0 }); len(loose) > 0 {

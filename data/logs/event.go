@@ -39,12 +39,23 @@ func ParseEvent(event []byte, o ReadOptions) (activity.Row, error) {
 // sources fits it, and may then also be a line of text, or a wrapper of several
 // records. It is safe for concurrent use.
 func ParseEvents(event []byte, o ReadOptions) (rows []activity.Row, leftOut []string, err error) {
+	rows, idless, leftOut, err := ParseDelivered(event, o)
+	var own Delivery
+	for _, i := range idless {
+		own.Number(&rows[i])
+	}
+	return rows, leftOut, err
+}
+
+// ParseDelivered is ParseEvents for one of several events that came together. It
+// lists the rows that have no id of their own, for a [Delivery] to number.
+func ParseDelivered(event []byte, o ReadOptions) (rows []activity.Row, idless []int, leftOut []string, err error) {
 	d, err := o.dialect()
 	if err != nil {
-		return nil, nil, err
+		return nil, nil, nil, err
 	}
 	if len(event) > MaxLine {
-		return nil, nil, input.TooLong(MaxLine)
+		return nil, nil, nil, input.TooLong(MaxLine)
 	}
 	w := eventWorkers.Get().(*eventWorker)
 	defer eventWorkers.Put(w)
@@ -56,13 +67,13 @@ func ParseEvents(event []byte, o ReadOptions) (rows []activity.Row, leftOut []st
 	r := &w.reader
 	r.live = true
 	if err := r.addLive(strings.TrimPrefix(input.ViewString(event), "\ufeff")); err != nil {
-		return nil, nil, err
+		return nil, nil, nil, err
 	}
 	if err := r.clock.Seen.Check(); err != nil {
-		return nil, nil, err
+		return nil, nil, nil, err
 	}
 	d.identity.rename(r.rows, &w.users)
-	return r.rows, r.leftOut, nil
+	return r.rows, r.idless, r.leftOut, nil
 }
 
 // eventWorker is what one live event leaves to the next.
@@ -92,7 +103,7 @@ func (r *rowReader) addLive(text string) error {
 		if wrapper == nil && !strings.HasPrefix(strings.TrimSpace(text), "[") {
 			continue
 		}
-		r.rows, r.leftOut = nil, nil
+		r.rows, r.idless, r.leftOut = nil, nil, nil
 		var empty []string
 		inner := documentOf(text, wrapper)(func(chunk input.Chunk) error {
 			defer chunk.Release()
@@ -187,6 +198,9 @@ func (r *rowReader) addUnnamed(rec mapping.Record, unfit error) error {
 		s = r.records.Pick(d.sources()[len(own):], rec, true)
 	}
 	if s == nil {
+		if unfit = r.unfit(rec, unfit); unfit == nil || unfit == errComment {
+			return unfit
+		}
 		return unfitError{unfit}
 	}
 	if i := slices.IndexFunc(loose, func(other *mapping.Source) bool { return other.Name != s.Name }); i >= 0 && s.Match == "" {

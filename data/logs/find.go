@@ -20,9 +20,15 @@ import (
 // choose takes what the mapping claims, what a preset recognises, and the CERT logs nearest
 // the top, so that a backup in a subfolder is not read twice; failing those, archives.
 func (l *Logs) choose(all []input.File) {
-	depth := func(f input.File) int { return strings.Count(f.Rel, "/") }
+	depth := func(f input.File) int {
+		if f.Table != "" && certSource(f.Rel) == "" {
+			return strings.Count(f.Table, "/")
+		}
+		return strings.Count(f.Rel, "/")
+	}
 	isCERT := func(f input.File) bool {
-		return certSource(f.Rel) != "" && l.dialect.claimants(f.Rel) == nil && l.options.Preset == ""
+		claimants, source := l.dialect.byName(f.Rel, f.Part)
+		return source != "" && claimants == nil && l.options.Preset == ""
 	}
 	top := -1
 	for _, f := range all {
@@ -32,17 +38,17 @@ func (l *Logs) choose(all []input.File) {
 	}
 	var archives, tables []input.File
 	for _, f := range all {
-		_, isTable := input.TableStem(f.Rel)
+		claimants, _ := l.dialect.byName(f.Rel, f.Part)
 		switch {
 		case l.isOwnFile(f):
-		case f.Named || l.dialect.claimants(f.Rel) != nil || isCERT(f) && depth(f) == top:
+		case f.Named || claimants != nil || isCERT(f) && depth(f) == top:
 			l.files, l.insist, l.recognised = append(l.files, f), f.Named, l.recognised || l.options.Mapping == "" && l.recognises(f)
 		case isCompanion(f.Rel):
 		case input.IsArchiveName(f.Rel):
 			archives = append(archives, f)
 		case l.recognises(f):
 			l.files, l.recognised = append(l.files, f), true
-		case isTable:
+		case mayBeLog(f.Rel):
 			tables = append(tables, f)
 		default:
 			l.noteUnread(f.Rel)
@@ -76,12 +82,17 @@ func (l *Logs) recognises(f input.File) bool {
 	})
 }
 
+// mayBeLog goes by a file's suffix.
+func mayBeLog(rel string) bool {
+	_, isTable := input.TableStem(rel)
+	return isTable || strings.EqualFold(path.Ext(input.UnrotatedName(rel)), ".xml")
+}
+
 // wantMember says which members of an archive to look at.
 func (l *Logs) wantMember(rel string) bool {
-	_, isTable := input.TableStem(rel)
 	bare := path.Ext(input.UnrotatedName(rel)) == "" // as /var/log/secure is
 	unpackable := !input.IsArchiveName(rel) && !strings.HasSuffix(rel, ".xz")
-	if l.dialect.claimants(rel) != nil || isDirectoryFile(rel) || certSource(rel) != "" || (isTable || bare) && !isCompanion(rel) && unpackable {
+	if l.dialect.claimants(rel) != nil || isDirectoryFile(rel) || certSource(rel) != "" || (mayBeLog(rel) || bare) && !isCompanion(rel) && unpackable {
 		return true
 	}
 	l.noteUnread(rel)
@@ -97,8 +108,8 @@ func (l *Logs) isOwnFile(f input.File) bool {
 }
 
 func (l *Logs) noteUnread(rel string) {
-	_, table := input.TableStem(rel)
-	if (table || input.UnpackedName(rel) != rel || strings.HasPrefix(strings.ToLower(path.Ext(rel)), ".xls")) && !isCompanion(rel) {
+	suffix := strings.ToLower(path.Ext(rel))
+	if (mayBeLog(rel) || input.UnpackedName(rel) != rel || strings.HasPrefix(suffix, ".xls") || suffix == ".evtx") && !isCompanion(rel) {
 		l.unread = append(l.unread, rel)
 	}
 }

@@ -185,14 +185,15 @@ func flatten(v *fastjson.Value, path string) (names, values []string) {
 // parquetFile decodes Parquet. Its rows are numbered as lines.
 type parquetFile struct {
 	jsonLines
-	path string
+	path       string
+	partitions [][2]string
 }
 
 func openParquet(f *logFile, text *input.Text) (decoder, error) {
 	if !strings.HasPrefix(text.Head, parquetjson.Magic) {
 		return nil, nil
 	}
-	p, first := parquetFile{path: f.Path}, ""
+	p, first := parquetFile{path: f.Path, partitions: f.Partitions}, ""
 	var splitErr error
 	found := anyRecord(func(emit func(input.Chunk) error) error {
 		splitErr = p.split(nil, sampleSize, emit)
@@ -218,5 +219,8 @@ func (p parquetFile) split(_ *input.Text, size int, emit func(input.Chunk) error
 		return err
 	}
 	defer lines.Close()
+	for _, column := range p.partitions {
+		lines.AddColumn(column[0], column[1])
+	}
 	return input.SplitChunks(lines, size, input.Chunk{Line: 1}, emit)
 }

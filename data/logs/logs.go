@@ -95,18 +95,23 @@ func (l *Logs) deliver(ctx context.Context, use func([]activity.Row) error) erro
 	const chunkRows, chunkBytes = 4096, 8 << 20
 	return prefetch.Each(ctx, func(ctx context.Context, pass func([]activity.Row) ([]activity.Row, error)) error {
 		var rows []activity.Row
+		var repeats repeatFilter
 		size := 0
 		err := mergeSegments(ctx, l.workers, l.plan.segments, l.account, func(r *activity.Row) (err error) {
-			if l.tally != nil {
-				l.tally.count(r)
+			if !repeats.admit(r, rows) {
+				return nil
 			}
-			rows = append(rows, *r)
-			if size += rowSize(r); len(rows) == chunkRows || size >= chunkBytes {
+			if len(rows) == chunkRows || size >= chunkBytes {
 				rows, err = pass(rows)
 				rows, size = slices.Grow(rows, chunkRows), 0
 			}
+			if l.tally != nil {
+				l.tally.count(r)
+			}
+			rows, size = append(rows, *r), size+rowSize(r)
 			return err
 		})
+		repeats.report(l.tally)
 		if err == nil && len(rows) > 0 {
 			_, err = pass(rows)
 		}

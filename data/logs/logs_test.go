@@ -165,12 +165,12 @@ func TestMailWithoutUsersFindsThemLaterInItsArchive(t *testing.T) {
 }
 
 func TestWhatIsLeftOutIsSaid(t *testing.T) {
-	log := logonHeader + goodLogon + "\n" + goodLogon + "b,01/20/2010 08:00:00,ann,A,Logon\nc,01/20/2010 08:00:00,Ann,A,Logon\n"
+	log := logonHeader + goodLogon + "\n" + goodLogon + strings.Replace(goodLogon, "PC-0001", "PC-0002", 1) + "b,01/20/2010 08:00:00,ann,A,Logon\nc,01/20/2010 08:00:00,Ann,A,Logon\n"
 	dir := folder(t, "logon.csv", "Title\n"+log, "http.csv", "", "badge.csv", "x", "old/logon.csv", log, "psychometric.csv", "x")
 	rows, notices := mustRead(t, dir, data.ReadOptions{})
 	assert.Len(t, rows, 4)
 	for _, want := range []string{"found no device or email or file or http log", "http.csv is empty", "not read as logs: badge.csv, old/logon.csv;",
-		"ignored 1 line above", "ignored 1 empty row", "1 row with the source, id and time of another", "--fold-names"} {
+		"ignored 1 line above", "ignored 1 empty row", "repeat of another record (1)", "1 row with the source, id and time of another", "--fold-names"} {
 		assert.Contains(t, notices, want)
 	}
 	rows, notices = mustRead(t, dir, data.ReadOptions{FoldNames: true})
@@ -300,7 +300,11 @@ func TestUnusableInputIsRefusedWithItsCause(t *testing.T) {
 }
 
 func TestStoppingEarlyLeavesNothingAndCountsNothingTwice(t *testing.T) {
-	dir, out := folder(t, "logon.csv", logonHeader+"bad\n"+strings.Repeat(goodLogon, 20000)), t.TempDir()
+	log := []byte(logonHeader + "bad\n")
+	for i := range 20000 {
+		log = fmt.Append(log, i, goodLogon)
+	}
+	dir, out := folder(t, "logon.csv", string(log)), t.TempDir()
 	logs, err := data.OpenLogs(dir, data.ReadOptions{SkipBadRows: true, Rejects: filepath.Join(out, "rejects.csv"), TempDir: out})
 	require.NoError(t, err)
 	logs.Shrink(4096, 16384, 1<<20, 4)

@@ -65,6 +65,7 @@ type rowReader struct {
 	line    int64
 	raw     field.Raw
 	rows    []activity.Row
+	idless  []int // the rows whose id is a digest
 	leftOut []string
 	seen    accounts
 }
@@ -103,20 +104,35 @@ func (r *rowReader) addRecord(rec mapping.Record) error {
 	if s != nil {
 		return r.addRows(s)
 	}
-	if s = cmp.Or(f.mapped, f.sources[0]); (s.Match == "" || f.forced) && r.records.Bind(s, rec) {
+	if s = cmp.Or(f.mapped, f.sources[0]); (s.Match == "" || f.forced) && !rec.IsMark() && r.records.Bind(s, rec) {
 		return r.addRows(s) // which says what is missing
 	}
-	return cmp.Or(r.records.Broken(), fmt.Errorf("the record %s does not fit %s", phrase.Quote(rec.String()), s))
+	return r.unfit(rec, fmt.Errorf("the record %s does not fit %s", phrase.Quote(rec.String()), s))
+}
+
+// unfit settles a record that no source fits. It has this error, if nothing more can be said.
+func (r *rowReader) unfit(rec mapping.Record, err error) error {
+	switch {
+	case !rec.IsMark():
+		return cmp.Or(r.records.Broken(), err)
+	case !r.live:
+		return errComment
+	}
+	r.leftOut = append(r.leftOut, "a remark of the export's")
+	return nil
 }
 
 // addRows adds the rows of the record that s was picked for.
 func (r *rowReader) addRows(s *mapping.Source) error {
 	return r.records.Rows(&r.raw, func(leftOut string) error {
-		if leftOut == "" {
-			return r.add(s)
+		if leftOut != "" {
+			r.leftOut = append(r.leftOut, leftOut)
+			return nil
 		}
-		r.leftOut = append(r.leftOut, leftOut)
-		return nil
+		if !s.Version1 && !r.records.HasID() {
+			r.idless = append(r.idless, len(r.rows))
+		}
+		return r.add(s)
 	})
 }
 
@@ -130,12 +146,15 @@ func (l *Logs) parse(w *rowWorker, f *logFile, chunk input.Chunk) (*rowBatch, er
 			out.blank++
 			continue
 		}
-		if r.line = record.Line; err == nil {
+		if r.line, r.idless = record.Line, r.idless[:0]; err == nil {
 			err = f.decoder.decode(&r, record.Text)
 		}
 		if err == nil {
 			if record.Broken && (f.mapped == nil || f.mapped.Preset == "") {
 				out.multiline++
+			}
+			for _, i := range r.idless {
+				r.rows[i].ID += f.copy
 			}
 			continue
 		}

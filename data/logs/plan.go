@@ -1,6 +1,7 @@
 package logs
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -24,7 +25,8 @@ type readPlan struct {
 
 	files     []*logFile
 	byName    map[string]*logFile
-	release   string // the CERT release that the files' folders name
+	tables    map[string]string // the copy mark of each table that is a folder
+	release   string            // the CERT release that the files' folders name
 	inPlace   map[*logFile][]segment
 	notices   []string
 	directory directory
@@ -37,7 +39,7 @@ func (l *Logs) prepare(ctx context.Context) error {
 	if l.plan != nil {
 		return nil
 	}
-	p := &readPlan{spool: &spool{dir: l.options.TempDir, limits: l.limits}, inPlace: map[*logFile][]segment{}, byName: map[string]*logFile{}}
+	p := &readPlan{spool: &spool{dir: l.options.TempDir, limits: l.limits}, inPlace: map[*logFile][]segment{}, byName: map[string]*logFile{}, tables: map[string]string{}}
 	l.plan, l.tally = p, &tally{path: l.options.Rejects, spellings: map[string]string{}, usage: mapping.Usage{}}
 	unread := len(l.unread)
 	defer func() { l.unread = l.unread[:unread] }()
@@ -126,6 +128,11 @@ func (p *readPlan) admit(f *logFile) error {
 			return fmt.Errorf("%s and the logs of %s belong to different releases: name the folder or archive of one", f.Name, p.release)
 		}
 		p.release = folder
+	}
+	f.copy = copyMark(len(p.files))
+	if f.Table != "" { // its parts are one copy of the log
+		f.copy = cmp.Or(p.tables[f.Table], f.copy)
+		p.tables[f.Table] = f.copy
 	}
 	p.files = append(p.files, f)
 	return nil

@@ -24,6 +24,7 @@ func openLines(f *logFile, text *input.Text) (decoder, error) {
 	}
 	// One line that fits, in a file of notes say, does not make it a log.
 	trial, lines, fitting := *f, firstRecords(linesOf(text.Head[:min(len(text.Head), sampleSize)], 0)), 0
+	lines = slices.DeleteFunc(lines, func(line string) bool { return mapping.Record{Line: line}.IsMark() })
 	for _, line := range lines {
 		if trial.fits(mapping.Record{Line: line}) {
 			fitting++
@@ -41,6 +42,28 @@ func openLines(f *logFile, text *input.Text) (decoder, error) {
 
 func (textLines) decode(r *rowReader, record string) error {
 	return r.addRecord(mapping.Record{Line: strings.TrimPrefix(record, "\ufeff")})
+}
+
+// windowsEvents decodes events that take several lines. A source sees each as named values.
+type windowsEvents struct {
+	textLines
+	cut input.Splitter
+}
+
+func openWindows(f *logFile, text *input.Text) (decoder, error) {
+	cut := input.WindowsSplitter(text.Head)
+	if cut == nil {
+		return nil, nil
+	}
+	head := func(emit func(input.Chunk) error) error { return cut(strings.NewReader(text.Head), sampleSize, emit) }
+	if !anyRecord(head, func(event string) bool { return f.fits(mapping.Record{Line: event}) }) || f.mapped.ReadsLines() {
+		return nil, nil
+	}
+	return windowsEvents{cut: cut}, nil
+}
+
+func (w windowsEvents) split(text *input.Text, size int, emit func(input.Chunk) error) error {
+	return w.cut(text, size, emit)
 }
 
 // delimited splits the rows of a table.

@@ -15,6 +15,8 @@ import (
 	"github.com/klauspost/compress/zlib"
 	"github.com/klauspost/compress/zstd"
 	"github.com/tinylib/msgp/msgp"
+
+	"lan/internal/text/input"
 )
 
 const (
@@ -84,7 +86,12 @@ func split(body []byte, contentType string, most int) (texts [][]byte, form shap
 		err = splitMessagePack(body, add)
 		return texts, eventLines, err
 	}
-	switch body = trimLine(body); {
+	body = trimLine(body)
+	if cut := input.WindowsSplitter(input.ViewString(body)); cut != nil {
+		err = splitWindows(body, cut, add)
+		return texts, eventLines, err
+	}
+	switch {
 	case mediaType == LinesType || mediaType == "application/jsonl":
 	case len(body) == 0:
 		return nil, oneEvent, errors.New("the body is empty: send an event, or an array of them")
@@ -111,6 +118,19 @@ func split(body []byte, contentType string, most int) (texts [][]byte, form shap
 		}
 	}
 	return texts, eventLines, nil
+}
+
+// splitWindows reads Windows events that take several lines, as XML does.
+func splitWindows(body []byte, cut input.Splitter, add func([]byte) error) error {
+	return cut(bytes.NewReader(body), requestCost, func(chunk input.Chunk) error {
+		defer chunk.Release()
+		for event := range chunk.Records {
+			if err := add([]byte(event.Text)); err != nil {
+				return err
+			}
+		}
+		return nil
+	})
 }
 
 // hasObjectLine reports whether a body of several lines has one that looks like a whole object.

@@ -22,7 +22,8 @@ func TestABodyTellsItsShape(t *testing.T) {
 		"{\"a\":1}\r\n\r\n{\"a\":2}": {`{"a":1}|{"a":2}`, eventLines},
 		"{}\n{broken\n{}":            {"{}|{broken|{}", eventLines},
 		"{}\r\nbroken":               {"{}|broken", eventLines},
-		"one line\nanother":          {"one line|another", eventLines},
+		"<Events>\n<Event>\n</Event><Event>2</Event></Events>": {"<Event>\n</Event>|<Event>2</Event>", eventLines},
+		"one line\nanother": {"one line|another", eventLines},
 	} {
 		texts, form, err := split([]byte(body), "application/x-www-form-urlencoded", 3)
 		require.NoError(t, err, body)

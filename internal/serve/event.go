@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"iter"
+	"slices"
 	"strconv"
 	"time"
 
@@ -45,8 +46,9 @@ type Event struct {
 	More    []Event
 	LeftOut int
 
-	user *userstate.User
-	line int // of the input, if it came as a line
+	user   *userstate.User
+	line   int  // of the input, if it came as a line
+	idless bool // the row's id is a digest
 }
 
 // Rows visits the event and then its further rows.
@@ -54,6 +56,15 @@ func (e *Event) Rows() iter.Seq[*Event] {
 	return func(yield func(*Event) bool) {
 		for i, more := 0, yield(e); more && i < len(e.More); i++ {
 			more = yield(&e.More[i])
+		}
+	}
+}
+
+// Number tells the event's rows from those just like them that came before in its delivery.
+func (e *Event) Number(d *logs.Delivery) {
+	for part := range e.Rows() {
+		if part.idless {
+			d.Number(&part.Row)
 		}
 	}
 }
@@ -99,7 +110,7 @@ func (s *Scorer) Parse(text []byte) (e Event) {
 }
 
 func (s *Scorer) parse(text []byte) (e Event) {
-	rows, leftOut, err := logs.ParseEvents(text, s.config.Read)
+	rows, idless, leftOut, err := logs.ParseDelivered(text, s.config.Read)
 	if err != nil {
 		var named struct{ Source, ID string }
 		_ = json.Unmarshal(text, &named) // as much as tells the sender which event it was
@@ -112,9 +123,10 @@ func (s *Scorer) parse(text []byte) (e Event) {
 		return e
 	}
 	s.checkDateOrder(text, rows[0].Time)
-	e.Row = rows[0]
-	for _, row := range rows[1:] {
-		e.More = append(e.More, Event{Row: row})
+	e.Row, e.idless = rows[0], slices.Contains(idless, 0)
+	for i, row := range rows[1:] {
+		_, digest := slices.BinarySearch(idless, i+1)
+		e.More = append(e.More, Event{Row: row, idless: digest})
 	}
 	for part := range e.Rows() {
 		if part.Row.Time > userstate.LatestCredible() {

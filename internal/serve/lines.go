@@ -9,6 +9,8 @@ import (
 	"io"
 
 	"golang.org/x/text/encoding/unicode"
+
+	"lan/data/logs"
 )
 
 var byteOrderMark = []byte("\xef\xbb\xbf")
@@ -77,14 +79,17 @@ func readLines(s *Scorer, input io.Reader, send func([]Event) bool) error {
 		in = bufio.NewReaderSize(unicode.UTF16(unicode.LittleEndian, unicode.ExpectBOM).NewDecoder().Reader(in), in.Size())
 	}
 	var events []Event
+	var delivery logs.Delivery
 	for number := 1; ; number++ {
 		line, err := in.ReadSlice('\n')
 		if !errors.Is(err, bufio.ErrBufferFull) { // a line that is too long must stay so, to be refused
 			line = trimLine(line)
 		}
 		if len(line) > 0 {
-			events = append(events, s.Parse(bytes.Clone(line)))
-			events[len(events)-1].line = number
+			e := s.Parse(bytes.Clone(line))
+			e.Number(&delivery)
+			e.line = number
+			events = append(events, e)
 		}
 		for errors.Is(err, bufio.ErrBufferFull) {
 			_, err = in.ReadSlice('\n')

@@ -10,6 +10,8 @@ import (
 	"slices"
 
 	"golang.org/x/sync/semaphore"
+
+	"lan/data/logs"
 )
 
 // The defaults of ServerOptions.
@@ -149,10 +151,12 @@ func answerEvents(w http.ResponseWriter, q *Queue, texts [][]byte, form shape) {
 		}
 	}
 	separator := ""
+	var delivery logs.Delivery
 	for part := range slices.Chunk(texts, MaxBatch) {
 		events := make([]Event, len(part))
 		for i, text := range part {
 			events[i] = q.Parse(text)
+			events[i].Number(&delivery)
 		}
 		if err := q.Submit(events); err != nil {
 			fail(w, http.StatusServiceUnavailable, "%v: retry", err)

@@ -184,7 +184,7 @@ func (raw *Raw) Stamp() string {
 	switch {
 	case clock == "" || strings.Contains(date, ":"):
 		return date
-	case date == "":
+	case date == "" || strings.IndexByte(clock, '-') == len("2006"): // a whole time, beside a column or a partition for its day
 		return clock
 	}
 	return date + " " + clock

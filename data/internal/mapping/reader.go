@@ -35,6 +35,8 @@ type Reader struct {
 	failed error           // an expression
 	broken error           // JSON within the record
 
+	unopened error // XML within the record, which matters only if no source fits
+
 	parsed   []*parsed
 	inUse    int
 	machines []*vm.VM // one for each expression under way
@@ -74,11 +76,7 @@ func (r *Reader) Pick(sources []*Source, rec Record, forced bool) *Source {
 	if r.broken = nil; rec.JSON == nil {
 		r.inUse = 0
 	}
-	const mostEnvelopes = 4
-	layers := append(make([]Record, 0, mostEnvelopes+1), rec)
-	for inner, ok := r.unwrap(rec); ok && len(layers) <= mostEnvelopes; inner, ok = r.unwrap(inner) {
-		layers = append(layers, inner)
-	}
+	layers := r.open(append(make([]Record, 0, mostEnvelopes+1), rec))
 	// The user's sources come first, and may mean an envelope's own columns.
 	for ; len(sources) > 0 && sources[0].Preset == ""; sources = sources[1:] {
 		for _, layer := range layers {
@@ -133,8 +131,14 @@ func (r *Reader) Identifies() bool {
 // HasUser says that the record has the column of a row's user.
 func (r *Reader) HasUser() bool { return r.get(r.source.roles[field.User]).found }
 
-// Broken is the error in any JSON that the record holds as text, and that was looked into.
-func (r *Reader) Broken() error { return r.broken }
+// HasID says that the row has an id of the log's own, and so gets no digest.
+func (r *Reader) HasID() bool {
+	id := r.source.roles[field.ID]
+	return id != nil && r.get(id).text != ""
+}
+
+// Broken is the error in any JSON or XML that the record holds as text, and that was looked into.
+func (r *Reader) Broken() error { return cmp.Or(r.broken, r.unopened) }
 
 func (r *Reader) get(s *slot) value {
 	if r.values[s.index].known {

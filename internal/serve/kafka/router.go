@@ -43,6 +43,8 @@ type router struct {
 	queues map[int32]*queue
 	ends   map[int32]int64 // of the round under way, if there is one
 	merged time.Time       // when the round last advanced
+
+	delivery logs.Delivery // all that it has routed
 }
 
 // queue holds a partition's polled records, in order.
@@ -89,6 +91,7 @@ func (r *router) step(ctx context.Context) error {
 		if item.event == nil {
 			continue
 		}
+		item.event.Number(&r.delivery)
 		for e := range item.event.Rows() {
 			value := item.Value
 			if len(item.event.More) > 0 {

@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"slices"
+	"strings"
 
 	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/encoding/thrift"
@@ -26,6 +27,7 @@ type Reader struct {
 	rows    parquet.Rows // of the current group
 	left    int64        // in it
 	root    node
+	shared  []byte // members that every row ends with
 	batch   []parquet.Row
 	columns [][]parquet.Value // what is yet to be written of the current row
 	text    []byte
@@ -55,6 +57,13 @@ func Open(path string) (*Reader, error) {
 		return nil, errors.Join(fmt.Errorf("%w: if the file is cut short, fetch or export it again", err), file.Close())
 	}
 	return r, nil
+}
+
+// AddColumn gives every row this value, unless the file has a column of the name.
+func (r *Reader) AddColumn(name, value string) {
+	if !slices.ContainsFunc(r.root.children, func(n node) bool { return strings.EqualFold(n.Name(), name) }) {
+		r.shared = appendString(append(appendString(append(r.shared, ','), []byte(name)), ':'), []byte(value))
+	}
 }
 
 // Close releases the file, to which nothing was written.
@@ -141,7 +150,7 @@ func (r *Reader) next() (err error) {
 			return true
 		})
 		r.object(&r.root)
-		r.text = append(r.text, '\n')
+		r.text = append(append(r.text[:len(r.text)-len("}")], r.shared...), "}\n"...)
 	}
 	r.unread = r.text
 	return nil

@@ -39,6 +39,7 @@ type File struct {
 	Named bool
 	Info  fs.FileInfo
 	Err   error // from following a link; it matters only if the file is wanted
+	Part
 }
 
 // List lists root itself, or the files below it.
@@ -69,6 +70,10 @@ func List(root string) ([]File, error) {
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", folders[0].Path, err)
 		}
+		for i := range found {
+			found[i].Part = partOf(found[i])
+			found[i].Named = found[i].Table != "" && found[i].Table == filepath.Base(root)
+		}
 		walked, files, folders = append(walked, place), append(files, found...), append(folders, links...)
 	}
 	return files, nil
@@ -97,10 +102,10 @@ func (f File) walk() (files, links []File, err error) {
 	return files, links, err
 }
 
-// isHidden covers the litter of macOS, editors and Office.
+// isHidden covers the litter of macOS, editors and Office, and what Spark has not finished writing.
 func isHidden(rel string) bool {
 	base := path.Base(rel)
-	return strings.HasPrefix(base, ".") || strings.HasPrefix(base, "~$") || strings.Contains(rel, "__MACOSX")
+	return strings.HasPrefix(base, ".") || strings.HasPrefix(base, "~$") || strings.Contains(rel, "__MACOSX") || base == "_temporary"
 }
 
 // UnpackedName is a file's name without the suffixes of compression: "HTTP.csv.gz" gives "HTTP.csv".
@@ -137,6 +142,7 @@ type Opened struct {
 	Path     string // set if body can be read again from there, by offset
 	Modified time.Time
 	Body     io.Reader
+	Part
 }
 
 // Visit opens the file or, in turn, the wanted members of an archive. Formats
@@ -151,7 +157,7 @@ func (f File) Visit(ctx context.Context, want func(rel string) bool, use func(Op
 	}
 	defer func() { _ = file.Close() }() // nothing was written
 	defer context.AfterFunc(ctx, func() { _ = file.Close() })()
-	open := Opened{Name: phrase.Printable(f.Path), Rel: f.Rel, Named: f.Named, Body: file, Modified: time.Now()}
+	open := Opened{Name: phrase.Printable(f.Path), Rel: f.Rel, Named: f.Named, Body: file, Modified: time.Now(), Part: f.Part}
 	if f.Info.Mode().IsRegular() {
 		open.Path, open.Modified = f.Path, f.Info.ModTime()
 	}
@@ -192,6 +198,8 @@ func unpack(f Opened, depth int, want func(string) bool, use func(Opened) error)
 		return unpackTar(f, depth, want, use)
 	case strings.HasPrefix(magic, "\xfd7zXZ"), strings.HasPrefix(magic, "7z\xbc\xaf"), strings.HasPrefix(magic, "Rar!"):
 		return fmt.Errorf("%s is packed with xz, 7-Zip or RAR: unpack it, or use gzip, zstd, bzip2, tar or zip", f.Name)
+	case strings.HasPrefix(magic, "ElfFile\x00"):
+		return fmt.Errorf("%s is a binary event log of Windows: save it as XML, with Event Viewer or wevtutil qe /lf", f.Name)
 	default:
 		return use(f)
 	}

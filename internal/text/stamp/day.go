@@ -15,7 +15,7 @@ func (c *Clock) readDay(text, stamp string) (int64, error) {
 	if n := len(text); n > 1 && text[n-1]|0x20 == 't' && IsDigit(text[n-2]) {
 		text = text[:n-1]
 	}
-	parts := strings.FieldsFunc(text, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune("/-.,", r) })
+	parts := strings.FieldsFunc(text, func(r rune) bool { return unicode.IsSpace(r) || strings.ContainsRune("/-.,@", r) })
 	if len(parts) == 4 && nameNumber(parts[0], time.Sunday, time.Saturday, time.Weekday.String) >= 0 {
 		parts = parts[1:]
 	}

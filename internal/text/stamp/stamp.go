@@ -133,9 +133,25 @@ func (c *Clock) read(s string) (int64, error) {
 	}
 	offset, ok := parseOffset(zone)
 	if !ok {
-		return 0, fmt.Errorf("the time %s ends in %s: write the zone as an offset like -05:00", phrase.Quote(s), phrase.Quote(zone))
+		offset, ok = c.namedOffset(zone, c.dayStart+seconds)
+	}
+	if !ok {
+		return 0, fmt.Errorf("the time %s ends in %s: write the zone as an offset like -05:00, or name a --time-zone that is called so", phrase.Quote(s), phrase.Quote(zone))
 	}
 	return c.zoned(c.dayStart+seconds, offset, s)
+}
+
+// namedOffset reads an abbreviation like CET. Many stand for several zones, so
+// only those count that the log's zone or the company's has around that time.
+func (c *Clock) namedOffset(name string, wall int64) (int64, bool) {
+	for _, zone := range []*time.Location{c.Written, c.Company} {
+		for at := wall - Day; zone != nil && at <= wall+Day; at += 2 * Day {
+			if called, offset := time.Unix(at, 0).In(zone).Zone(); called == name {
+				return int64(offset), true
+			}
+		}
+	}
+	return 0, false
 }
 
 func notATime(s string) error {

@@ -31,35 +31,13 @@ func FuzzLogs(f *testing.F) {
 	f.Add([]byte("02/01 10:00 vpn up Otto\n"), version2Mapping, uint8(9))
 	f.Add([]byte("20240701|065500|ann|door\n"), strings.Replace(companyMapping, "doors-*.txt", "input", 1), uint8(9))
 	f.Add([]byte(`{"n":1,"@timestamp":"2024-07-01T07:05:00Z","who":{"name":"a"},"action":"web"}`), strings.Replace(companyMapping, "audit/*.jsonl", "input", 1), uint8(9))
-	fuzzFiles(f)
-}
-
-// fuzzExports starts from the presets' fixtures of one format.
-func fuzzExports(f *testing.F, format *regexp.Regexp) {
-	for _, name := range preset.Names {
-		for _, text := range fixtures(f, name) {
-			if format.MatchString(text) {
-				f.Add([]byte(text), "", uint8(40))
-			}
-		}
-	}
-	fuzzFiles(f)
-}
-
-func FuzzJSON(f *testing.F)  { fuzzExports(f, regexp.MustCompile(`^[{[]`)) }
-func FuzzLines(f *testing.F) { fuzzExports(f, regexp.MustCompile(`^(\d|Dec )`)) }
-func FuzzTables(f *testing.F) {
-	fuzzExports(f, regexp.MustCompile(`^(#|.*,(Event ID|Request ID|AuditData))`))
-}
-
-func fuzzFiles(f *testing.F) {
 	dir := f.TempDir()
 	f.Fuzz(func(t *testing.T, content []byte, mapping string, chunk uint8) {
 		path, o := filepath.Join(dir, "input"), skipping
-		require.NoError(t, os.WriteFile(path, content, 0o666))
+		writeAnew(t, path, content)
 		if mapping != "" {
 			o.Mapping = filepath.Join(dir, "mapping.yaml")
-			require.NoError(t, os.WriteFile(o.Mapping, []byte(mapping), 0o666))
+			writeAnew(t, o.Mapping, []byte(mapping))
 		}
 		_, _, _ = logs.ParseEvents(content, o)
 		_, _ = logs.ProposeMapping(t.Context(), path, o)
@@ -81,6 +59,55 @@ func fuzzFiles(f *testing.F) {
 	})
 }
 
+// writeAnew removes a file first, since some file systems wait for the disk when one is overwritten.
+func writeAnew(t *testing.T, path string, content []byte) {
+	require.NoError(t, os.RemoveAll(path))
+	require.NoError(t, os.WriteFile(path, content, 0o666))
+}
+
+// fuzzDecoder holds one decoder to the same, in memory and on one goroutine, which is many
+// times as quick. It starts from the presets' fixtures that match, and from the forms of that name.
+func fuzzDecoder(f *testing.F, format *regexp.Regexp, names ...string) {
+	for _, name := range preset.Names {
+		for _, text := range fixtures(f, name) {
+			if format != nil && format.MatchString(text) {
+				f.Add([]byte(text[:min(len(text), 2000)]), uint8(40))
+			}
+		}
+	}
+	for _, name := range names {
+		require.Contains(f, forms(), name)
+		f.Add([]byte(forms()[name]), uint8(40))
+	}
+	o, err := skipping.Prepare()
+	require.NoError(f, err)
+	decode := logs.Decoder(o)
+	f.Fuzz(func(t *testing.T, content []byte, chunk uint8) {
+		_, _, _ = logs.ParseEvents(content, o)
+		want, wantErr := decode(content, 1<<16)
+		got, err := decode(content, 1+int(chunk)+len(content)/50)
+		require.Equal(t, wantErr == nil, err == nil, "%v, but in small chunks %v", wantErr, err)
+		if err == nil {
+			require.Equal(t, want, got)
+		}
+	})
+}
+
+func FuzzJSON(f *testing.F)  { fuzzDecoder(f, regexp.MustCompile(`^[{[]`)) }
+func FuzzLines(f *testing.F) { fuzzDecoder(f, regexp.MustCompile(`^(\d|Dec )`), "journalctl's text") }
+func FuzzTables(f *testing.F) {
+	fuzzDecoder(f, regexp.MustCompile(`^(#|.*,(Event ID|Request ID|AuditData))`), "Kibana's CSV", "Get-WinEvent")
+}
+func FuzzXML(f *testing.F)        { fuzzDecoder(f, nil, "Event Viewer's XML", "wevtutil") }
+func FuzzSplunkText(f *testing.F) { fuzzDecoder(f, nil, "Splunk's raw events") }
+func FuzzQueryTables(f *testing.F) {
+	fuzzDecoder(f, nil, "Log Analytics' tables", "Splunk's json_rows")
+}
+
+func FuzzEnvelopes(f *testing.F) {
+	fuzzDecoder(f, nil, "Splunk's text in _raw", "Splunk's XML in _raw", "EvtxECmd's CSV", "Sentinel's EventData", "Elasticsearch's fields", "journalctl's JSON")
+}
+
 // FuzzEventsAndPeople also checks that whatever is an event can be replayed as the same one.
 func FuzzEventsAndPeople(f *testing.F) {
 	f.Add([]byte("employee_name,user_id,email,role,team\nAn,ABC0001,a@x,Clerk,T\n"))
@@ -92,7 +119,7 @@ func FuzzEventsAndPeople(f *testing.F) {
 			require.NoError(t, err)
 			require.Equal(t, r, again)
 		}
-		require.NoError(t, os.WriteFile(path, content, 0o666))
+		writeAnew(t, path, content)
 		if people, err := data.ReadPeople(path); err == nil {
 			require.NotEmpty(t, people)
 		}

@@ -58,6 +58,7 @@ func FuzzParquet(f *testing.F) {
 	}
 	path := filepath.Join(f.TempDir(), "input")
 	f.Fuzz(func(t *testing.T, content []byte) {
+		require.NoError(t, os.RemoveAll(path)) // overwriting may wait for the disk
 		require.NoError(t, os.WriteFile(path, content, 0o666))
 		text, _ := read(t, path)
 		for line := range strings.Lines(text[:strings.LastIndexByte(text, '\n')+1]) {

@@ -275,3 +275,15 @@ func TestParquetGivesTheRowsOfTheSameTable(t *testing.T) {
 	_, _, err := read(folder(t, "logon.parquet", file.String()[:file.Len()-9]), skipping)
 	assert.ErrorContains(t, err, "cut short")
 }
+
+func TestThePortalsBackgroundSignInsAreKnownByTheirFilesName(t *testing.T) {
+	for name, want := range map[string]string{"InteractiveSignIns_May.csv": "Logon", "NonInteractiveSignIns_May.csv": "Background Logon"} {
+		rows, _ := mustRead(t, folder(t, name, "Date (UTC),Username,Status,Sign-in error code\n2024-05-14T02:00:00Z,ina,Success,\n"), exported)
+		assert.Equal(t, want, rows[0].Activity)
+	}
+}
+
+func TestAnAuditRecordWithoutItsJSONIsReadByItsOtherColumns(t *testing.T) {
+	rows, _ := mustRead(t, folder(t, "a.csv", "CreationDate,UserIds,Operations,RecordType,AuditData\n5/14/2024 8:00:00 AM,ina,Add user.,8,\n"), exported)
+	assert.Equal(t, []string{"2024-05-14T08:00:00", "ina", "create_account"}, []string{data.FormatTime(rows[0].Time), rows[0].User, rows[0].Deed})
+}

@@ -10,7 +10,7 @@ import (
 var files embed.FS
 
 // Names lists the presets in the order in which they are tried. Only the last may fit records that another fits.
-var Names = []string{"windows", "entra", "m365", "okta", "cloudtrail", "google", "duo", "ocsf", "zeek", "squid", "sshd", "lanl", "ecs"}
+var Names = []string{"windows", "entra", "m365", "okta", "cloudtrail", "google", "github", "slack", "duo", "ocsf", "zeek", "squid", "sshd", "lanl", "ecs"}
 
 // Text is a preset's mapping file, or "" if there is no such preset.
 func Text(name string) string {

@@ -97,13 +97,16 @@ func (r *Reader) Deed(s *Source, word string) string {
 }
 
 // listedDeed is an expression's deed(): what the table says of the current row's activity.
-func (r *Reader) listedDeed() (string, error) {
+func (r *Reader) listedDeed() (any, error) {
+	if r.listed != nil {
+		return r.listed, nil
+	}
 	activity := r.source.roles[field.Activity]
 	if r.inDeed || activity == nil {
-		return "", errors.New("deed() needs the role activity, which cannot itself use deed()")
+		return nil, errors.New("deed() needs the role activity, which cannot itself use deed()")
 	}
 	r.inDeed = true
 	word := r.get(activity).text
-	r.inDeed = false
-	return r.Deed(r.source, word), nil
+	r.inDeed, r.listed = false, r.Deed(r.source, word)
+	return r.listed, nil
 }

@@ -44,6 +44,7 @@ type Reader struct {
 	hashed   []byte
 	deeds    map[operation]string // those that were looked up
 	inDeed   bool                 // deed() is under way
+	listed   any                  // its result for this row, once known
 }
 
 // Usage says which of each source's columns were looked for, and which were found.
@@ -117,7 +118,7 @@ func (r *Reader) Bind(s *Source, rec Record) (ok bool) {
 		rec, ok = s.cut(rec.Line)
 	}
 	if ok {
-		r.source, r.record, r.item, r.failed = s, rec, nil, nil
+		r.source, r.record, r.item, r.failed, r.listed = s, rec, nil, nil, nil
 		r.values = append(r.values[:0], make([]value, len(s.slots))...)
 	}
 	return ok
@@ -216,6 +217,7 @@ func (r *Reader) Rows(raw *field.Raw, use func(leftOut string) error) error {
 	for i, item := range items {
 		if r.item = item; item != nil {
 			clear(r.values)
+			r.listed = nil
 		}
 		reason, err := r.row(raw, i)
 		if r.account(); !r.source.Version1 {

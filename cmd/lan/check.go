@@ -13,7 +13,7 @@ import (
 func checkCommand() *cli.Command {
 	return &cli.Command{
 		Name:  "check",
-		Usage: "show how logs are read, and whether there are enough to train on",
+		Usage: "show how logs are read, which deeds they show, and whether there are enough to train on",
 		Description: `It needs no model. For a table that it does not know, it proposes a mapping.
 
 Examples:

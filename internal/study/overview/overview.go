@@ -23,14 +23,18 @@ type counts struct {
 	users    map[string]int
 	types    map[activity.Type]int
 	filled   map[string][]int // for each source, its rows and then those with each role
+	deeds    deedCounts
 	examples []activity.Row
 }
 
-// roles are the fields that a row may leave empty.
-var roles = []struct {
+// role is a field that a row may leave empty.
+type role struct {
 	name string
 	of   func(*activity.Row) string
-}{
+}
+
+// roles are those that are counted for each source.
+var roles = []role{
 	{"pc", func(r *activity.Row) string { return r.PC }},
 	{"object", func(r *activity.Row) string { return r.Object }},
 	{"to", func(r *activity.Row) string { return r.To }},
@@ -41,11 +45,21 @@ var roles = []struct {
 	{"application", func(r *activity.Row) string { return r.Application }},
 }
 
+// shownRoles are those of an example.
+var shownRoles = append(slices.Clone(roles),
+	role{"deed", func(r *activity.Row) string { return r.Deed }},
+	role{"resource", func(r *activity.Row) string { return r.Resource }},
+	role{"owner", func(r *activity.Row) string { return r.Owner }},
+	role{"party", func(r *activity.Row) string { return r.Party }},
+	role{"relation", func(r *activity.Row) string { return r.Relation }},
+)
+
 func (c *counts) add(r *activity.Row) {
 	const examplesEach, mostExamples = 3, 24
 	c.period.Include(r.Time)
 	c.days[r.Time/stamp.Day]++
 	c.users[r.User]++
+	c.deeds.add(r)
 	c.types[activity.Type{Source: r.Source, Activity: r.Activity}]++
 	filled := c.filled[r.Source]
 	if filled == nil {
@@ -64,7 +78,8 @@ func (c *counts) add(r *activity.Row) {
 
 // Describe reads the logs, and says what they hold.
 func Describe(ctx context.Context, l *logs.Logs) (string, error) {
-	c := counts{days: map[int64]int{}, users: map[string]int{}, types: map[activity.Type]int{}, filled: map[string][]int{}}
+	c := counts{days: map[int64]int{}, users: map[string]int{}, types: map[activity.Type]int{}, filled: map[string][]int{},
+		deeds: deedCounts{rows: map[string]*deedRows{}, without: map[activity.Type]int{}}}
 	err := l.Each(ctx, func(rows []activity.Row) error {
 		for i := range rows {
 			c.add(&rows[i])
@@ -95,6 +110,8 @@ func Describe(ctx context.Context, l *logs.Logs) (string, error) {
 	}
 	line("History\t%s", c.history(s.Rows))
 	if s.Rows > 0 {
+		c.deeds.summary(s.Rows, line)
+		c.deeds.table(line)
 		c.tables(line)
 	}
 	err = w.Flush()
@@ -139,7 +156,7 @@ func (c *counts) tables(line func(format string, args ...any)) {
 	line("\nThe first rows of each source, as read")
 	for _, r := range c.examples {
 		cells := fmt.Sprintf("%s %s %s user=%s id=%s", activity.FormatTime(r.Time), phrase.Printable(r.Source), phrase.Quote(r.Activity), phrase.Quote(r.User), phrase.Quote(r.ID))
-		for _, role := range roles {
+		for _, role := range shownRoles {
 			if value := role.of(&r); value != "" {
 				cells += " " + role.name + "=" + phrase.Quote(value)
 			}

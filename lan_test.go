@@ -17,6 +17,7 @@ import (
 
 	"lan"
 	"lan/data"
+	"lan/data/activity"
 	"lan/internal/cases"
 	"lan/internal/store/modelfile"
 	"lan/internal/study/synth"
@@ -77,6 +78,25 @@ func TestEventsGetTheResultsOfWholeLogs(t *testing.T) {
 	}
 	_, err = scorer.Score([]byte("{}"))
 	assert.ErrorContains(t, err, "stopped")
+}
+
+func TestEventsCarryDeedsAndAReleasedModelIgnoresThem(t *testing.T) {
+	const event = `{"source": "file", "id": "1", "date": "2010-02-01T03:12:00", "user": "ada", "pc": "PC-1", "activity": "Shared", "filename": "a.doc"`
+	const meaning = `, "deed": "share", "resource": "pay/a.doc", "owner": "Otto@firm.example", "party": ["pia@home.example"], "size": 7100}`
+	read := data.ReadOptions{Domains: []string{"firm.example"}}
+	row, err := data.ParseEvent([]byte(event+meaning), read)
+	require.NoError(t, err)
+	assert.Equal(t, []string{activity.DeedShare, "pay/a.doc", "otto", "pia@home.example", activity.RelationOutsider},
+		[]string{row.Deed, row.Path(), row.Owner, row.Parties(), row.Relation})
+
+	score := func(event []byte) lan.Result {
+		scorer, err := lan.Open("internal/compatibility/testdata/0.2.0/model.lan", lan.OpenOptions{Threads: 1, Read: read})
+		require.NoError(t, err)
+		result, err := scorer.Score(event)
+		require.NoError(t, errors.Join(err, scorer.Close()))
+		return result
+	}
+	assert.Equal(t, score([]byte(event+"}")), score(data.AppendEvent(nil, row)))
 }
 
 func TestAMomentIsWhatItsOwnClockShows(t *testing.T) {

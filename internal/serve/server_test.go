@@ -1,10 +1,35 @@
 package serve
 
 import (
+	"encoding/json"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"lan/data"
+	"lan/data/activity"
 )
+
+func TestTheDescriptionHasEveryRoleAndDeed(t *testing.T) {
+	type property struct{ Enum []string }
+	var described struct {
+		Components struct {
+			Schemas map[string]struct{ Properties map[string]property }
+		}
+	}
+	require.NoError(t, json.Unmarshal(openAPI, &described))
+	properties := described.Components.Schemas["Event"].Properties
+	assert.Equal(t, activity.Deeds(), properties["deed"].Enum)
+
+	var event map[string]any
+	full := data.Row{Object: "x", To: "x", ToRemovable: true, Outcome: "x", Address: "x", Country: "x", Agent: "x", Application: "x",
+		Deed: "x", Resource: "x", Owner: "x", Party: "x", Relation: "x"}
+	require.NoError(t, json.Unmarshal(data.AppendEvent(nil, full), &event))
+	for role := range event {
+		assert.Contains(t, properties, role)
+	}
+}
 
 // Address only reads text: nothing here listens or connects.
 func TestOnlyLoopbackGoesWithoutAToken(t *testing.T) {

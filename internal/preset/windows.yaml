@@ -4,7 +4,7 @@ sources:
   - name: windows
     match: >
       has(winlog.event_id) || has(winlog.channel) || has(event_id, log_name) || has(EventCode, LogName) || has("Event ID", "Task Category") ||
-      has(EventID) && (has(Channel) || has(Computer, TargetUserName) || has(Computer, Account) || has(EntryType, Message)) ||
+      has(EventID) && (has(Channel) || has(TimeCreated.SystemTime) || has(Computer, TargetUserName) || has(Computer, Account) || has(EntryType, Message)) ||
       has(TimeCreated, Id) && (has(ProviderName) || has(Message) && Id matches `^\d{1,5}$`)
     within: [winlog.event_data, winlog.user_data, event_data, EventData]
     unnamed: Message # Event Viewer's header lacks the last column
@@ -12,7 +12,7 @@ sources:
     let:
       number: [winlog.event_id, event.code, event_id, EventID, EventCode, Event ID, Id]
       code: = string(int(number)) # anything else is a bad row
-      channel: [winlog.channel, log_name, Channel, LogName, EventLog, ProviderName, Source, '= "Security"']
+      channel: [winlog.channel, log_name, Channel, LogName, EventLog, ProviderName, Provider.Name, Source, '= "Security"']
       book: >
         = lower(channel) matches `^security$|security.auditing` || code == "1102" && lower(channel) endsWith "eventlog" ? "security" :
         code == "307" && lower(channel) contains "printservice" ? "print" : code == "104" && lower(channel) matches `^system$|eventlog$` ? "system" : ""
@@ -73,7 +73,7 @@ sources:
         mask matches `[13579bdf]$|^\w{7,8}$` || mask == "" ? (path matches `\.[^\\]+$` ? "read" : "search") :
         mask matches `[4-9a-f]\w{4}$` ? "grant" : mask matches `[2367abef]\w$` && lower(path) matches `\.(exe|com|msi|bat|cmd)$` ? "launch" : "attributes"
       task: [winlog.task, Task, TaskCategory, Task Category, Category]
-      removable: = file == "true" && task in ["Removable Storage", "12812"]
+      removable: = file == "true" && task in ["Removable Storage", "12812"] && not (path matches `^\\Device\\(Ide\\)?[^\\]+$`) # not the drive itself
       profile: '= file == "true" ? trimSuffix(lower(capture(path, `(?i)\\Users\\([^\\~]+)\\`)), "." + lower(domain)) : ""'
 
       # Whom it was done to.
@@ -104,8 +104,8 @@ sources:
         - code in ["4611", "4627", "4658", "4689", "4690", "4770", "4793", "4797", "4802", "4803", "4985"]
         - code == "4670" && object_type == "Token"
         - code in ["4798", "4799"] && lower(caller) matches `\\(explorer|svchost|taskhostw?|logonui|consent|vssvc|searchindexer|chrome|msedge)\.exe$`
-        # Explorer looks at attributes, and every PC fetches its policies.
-        - access == "attributes" && failed == "false"
+        # Explorer looks at attributes and at its own files, and every PC fetches its policies.
+        - failed == "false" && (access == "attributes" || file == "true" && lower(path) matches `(\\desktop\.ini|\\thumbs\.db|:zone\.identifier)$`)
         - code == "5140" && pipe == "true"
         - code in ["5140", "5145"] && upper(share) matches `\\(SYSVOL|NETLOGON)$` && access in ["", "read", "search"]
       told by the event of the access itself: code == "4660" || code == "4656" && failed == "false"

@@ -1,6 +1,7 @@
 package logs_test
 
 import (
+	"maps"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -65,19 +66,10 @@ func writeAnew(t *testing.T, path string, content []byte) {
 	require.NoError(t, os.WriteFile(path, content, 0o666))
 }
 
-// fuzzDecoder holds one decoder to the same, in memory and on one goroutine, which is many
-// times as quick. It starts from the presets' fixtures that match, and from the forms of that name.
-func fuzzDecoder(f *testing.F, format *regexp.Regexp, names ...string) {
-	for _, name := range preset.Names {
-		for _, text := range fixtures(f, name) {
-			if format != nil && format.MatchString(text) {
-				f.Add([]byte(text[:min(len(text), 2000)]), uint8(40))
-			}
-		}
-	}
-	for _, name := range names {
-		require.Contains(f, forms(), name)
-		f.Add([]byte(forms()[name]), uint8(40))
+// fuzzDecoder holds one decoder to the same, in memory and on one goroutine, which is many times as quick.
+func fuzzDecoder(f *testing.F, seeds ...string) {
+	for _, text := range seeds {
+		f.Add([]byte(text[:min(len(text), 2000)]), uint8(40))
 	}
 	o, err := skipping.Prepare()
 	require.NoError(f, err)
@@ -93,20 +85,21 @@ func fuzzDecoder(f *testing.F, format *regexp.Regexp, names ...string) {
 	})
 }
 
-func FuzzJSON(f *testing.F)  { fuzzDecoder(f, regexp.MustCompile(`^[{[]`)) }
-func FuzzLines(f *testing.F) { fuzzDecoder(f, regexp.MustCompile(`^(\d|Dec )`), "journalctl's text") }
-func FuzzTables(f *testing.F) {
-	fuzzDecoder(f, regexp.MustCompile(`^(#|.*,(Event ID|Request ID|AuditData))`), "Kibana's CSV", "Get-WinEvent")
-}
-func FuzzXML(f *testing.F)        { fuzzDecoder(f, nil, "Event Viewer's XML", "wevtutil") }
-func FuzzSplunkText(f *testing.F) { fuzzDecoder(f, nil, "Splunk's raw events") }
-func FuzzQueryTables(f *testing.F) {
-	fuzzDecoder(f, nil, "Log Analytics' tables", "Splunk's json_rows")
+// exportsLike are the presets' fixtures of one format.
+func exportsLike(f *testing.F, format string) (texts []string) {
+	for _, name := range preset.Names {
+		texts = slices.AppendSeq(texts, maps.Values(fixtures(f, name)))
+	}
+	slices.Sort(texts)
+	return slices.DeleteFunc(texts, func(text string) bool { return !regexp.MustCompile(format).MatchString(text) })
 }
 
-func FuzzEnvelopes(f *testing.F) {
-	fuzzDecoder(f, nil, "Splunk's text in _raw", "Splunk's XML in _raw", "EvtxECmd's CSV", "Sentinel's EventData", "Elasticsearch's fields", "journalctl's JSON")
+func FuzzJSON(f *testing.F)  { fuzzDecoder(f, exportsLike(f, `^[{[]`)...) }
+func FuzzLines(f *testing.F) { fuzzDecoder(f, exportsLike(f, `^(\d|Dec )`)...) }
+func FuzzTables(f *testing.F) {
+	fuzzDecoder(f, exportsLike(f, `^(#|.*,(Event ID|Request ID|AuditData))`)...)
 }
+func FuzzForms(f *testing.F) { fuzzDecoder(f, slices.Sorted(maps.Values(forms()))...) }
 
 // FuzzEventsAndPeople also checks that whatever is an event can be replayed as the same one.
 func FuzzEventsAndPeople(f *testing.F) {

@@ -122,6 +122,20 @@ func TestTheFormsAreLiveEventsToo(t *testing.T) {
 	assert.ErrorContains(t, err, "several events")
 }
 
+func TestAFormThatWasSavedAgainReadsTheSame(t *testing.T) {
+	for _, c := range []struct{ form, old, new string }{
+		{"Get-WinEvent", "Account Name", "Account\u00a0Name"},
+		{"EvtxECmd's CSV", "Payload", "PAYLOAD"},
+		{"Kibana's CSV", "authentication,failure", "Authentication,FAILURE"},
+		{"Event Viewer's XML", "åse", "&#229;se"},
+	} {
+		rows, _ := mustRead(t, folder(t, "a.csv", strings.ReplaceAll(forms()[c.form], c.old, c.new)), inOslo)
+		assert.Equal(t, twoLogons, story(rows), c.form)
+	}
+	_, notices := mustRead(t, folder(t, "a.csv", strings.ReplaceAll(forms()["Get-WinEvent"], "Account Name", "Kontoname")), inOslo)
+	assert.Contains(t, notices, "logon whose message is not in English (2)")
+}
+
 func TestABrokenExportIsRefusedAtItsLine(t *testing.T) {
 	for _, c := range []struct{ form, old, new, cause string }{
 		{"Event Viewer's XML", "</Events>", "", "line 2: the XML is cut short"},

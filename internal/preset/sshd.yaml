@@ -7,7 +7,7 @@ sources:
     pattern: '^(?:<\d+>(?:1 )?)?(?P<time>[A-Z][a-z]{2} +\d\d? \d\d:\d\d:\d\d(?:\.\d+)?|\d{4}-\d\d-\d\dT\d\d:\S+|\w{3} \d{4}-\d\d-\d\d \S+ \S+|\d{10}\.\d{6}) (?P<host>[\w.:-]+) +(?:(?P<program>[^\s\[:]+)(?:\[(?P<pid>\d+)\])?:|(?P<program>ssh\S*) (?P<pid>\d+) \S+ (?:-|\[.*?\]))? ?(?P<text>.*)$'
     match: time != ""
     let:
-      line: [text, MESSAGE]
+      line: [text, '= replace(MESSAGE, "\u00a0", " ")']
       writer: [program, SYSLOG_IDENTIFIER, _COMM]
       process: [pid, _PID]
       said: ['= capture(line, `^message repeated \d+ times: \[ (.*)\]$`)', line]

@@ -4,12 +4,13 @@ sources:
   - name: windows
     match: >
       has(winlog.event_id) || has(winlog.channel) || has(event_id, log_name) || has(EventCode, LogName) || has("Event ID", "Task Category") ||
-      has(EventID) && (has(Channel) || has(TimeCreated.SystemTime) || has(Computer, TargetUserName) || has(Computer, Account) || has(EntryType, Message)) ||
-      has(TimeCreated, Id) && (has(ProviderName) || has(Message) && Id matches `^\d{1,5}$`)
+      has(EventID) && (has(Channel) || has(TimeCreated.SystemTime) || has(Computer, TargetUserName) || has(Computer, Account) || has(EntryType, MachineName)) ||
+      has(TimeCreated, Id) && (has(ProviderName) || Message != "" && Id matches `^\d{1,5}$`)
     within: [winlog.event_data, winlog.user_data, event_data, EventData]
     unnamed: Message # Event Viewer's header lacks the last column
     none: ["-", "N/A", (empty)]
     let:
+      Message: = replace(Message, "\u00a0", " ") # as text has it that was pasted from a page
       number: [winlog.event_id, event.code, event_id, EventID, EventCode, Event ID, Id]
       code: = string(int(number)) # anything else is a bad row
       channel: [winlog.channel, log_name, Channel, LogName, EventLog, ProviderName, Provider.Name, Source, '= "Security"']
@@ -17,7 +18,7 @@ sources:
         = lower(channel) matches `^security$|security.auditing` || code == "1102" && lower(channel) endsWith "eventlog" ? "security" :
         code == "307" && lower(channel) contains "printservice" ? "print" : code == "104" && lower(channel) matches `^system$|eventlog$` ? "system" : ""
       computer: [winlog.computer_name, computer_name, Hostname, Computer, ComputerName, MachineName, host.name]
-      record: [winlog.record_id, record_number, EventRecordID, RecordNumber, RecordId, Index]
+      record: [winlog.record_id, record_number, EventRecordID, RecordNumber, RecordId, '= has(EntryType) ? Index : ""']
       # These are in UTC whether they say so or not: XML's, Sentinel's and EvtxECmd's.
       utc: [TimeCreated.SystemTime, "TimeGenerated [UTC]", '= has(MapDescription) || has(ChunkNumber) ? TimeCreated : ""']
 
@@ -40,14 +41,14 @@ sources:
         - '= TargetUserName + SubjectUserName == "" ? capture(section, `(?:Account Domain|Supplied Realm Name|Domain Name|Domain):(.*)`) : ""'
       domain: '= code == "4740" && upper(stated_domain) == "WORKGROUP" ? "" : stated_domain'
       person: '= account == "" || domain == "" || account matches `[@\\]` ? account : domain + `\` + account'
-      logon_type: [LogonType, '= code in ["4624", "4625", "4634"] ? capture(Message, `Logon Type:\s*(\d+)`) : ""']
+      logon_type: ['= LogonType matches `^[\d.]+[Ee]\+\d+$` ? string(float(LogonType)) : LogonType', '= code in ["4624", "4625", "4634"] ? capture(Message, `Logon Type:\s*(\d+)`) : ""']
 
       # How it ended. Keywords may be words, or a number in hex, in decimal, or as a spreadsheet rounds it.
       keywords: = lower(event.outcome + winlog.keywords + EventType + EntryType + KeywordsDisplayNames + Keywords)
-      status: [Status, '= capture(Message, `(?:Status|(?:Result|Failure|Error) Code):\s*(0x\w+)`)']
+      status: ['= capture(Status, `^(0x\w+)`)', '= capture(Message, `(?:Status|(?:Result|Failure|Error) Code):\s*(0x\w+)`)']
       cause: [SubStatus, '= capture(Message, `Sub Status:\s*(0x\w+)`)']
       failed: >
-        = code in ["4625", "4771", "4825", "6273"] || keywords contains "failure" || Keywords matches `^(0x\w0[19]0{13}|-9[.,]?21(88|9).*|4503599627370496)$` ||
+        = code in ["4625", "4771", "4825", "6273"] || keywords contains "failure" || Keywords matches `^(0x\w0[19]0{13}|\D*9\D?21(8\D?8|9).*|9227875636482146304|4503599627370496)$` ||
         code in ["4768", "4769", "4776"] && not (status matches `^(0x0+)?$`)
       # No wrong password: it has run out, or the ticket has, or the clock is off, or Kerberos asks for another step.
       interrupted: >
@@ -73,7 +74,7 @@ sources:
         mask matches `[13579bdf]$|^\w{7,8}$` || mask == "" ? (path matches `\.[^\\]+$` ? "read" : "search") :
         mask matches `[4-9a-f]\w{4}$` ? "grant" : mask matches `[2367abef]\w$` && lower(path) matches `\.(exe|com|msi|bat|cmd)$` ? "launch" : "attributes"
       task: [winlog.task, Task, TaskCategory, Task Category, Category]
-      removable: = file == "true" && task in ["Removable Storage", "12812"] && not (path matches `^\\Device\\(Ide\\)?[^\\]+$`) # not the drive itself
+      removable: = file == "true" && task matches `(?i)^(Removable.Storage|12812)$` && not (path matches `^\\Device\\(Ide\\)?[^\\]+$`) # not the drive itself
       profile: '= file == "true" ? trimSuffix(lower(capture(path, `(?i)\\Users\\([^\\~]+)\\`)), "." + lower(domain)) : ""'
 
       # Whom it was done to.
@@ -97,6 +98,7 @@ sources:
         upper(domain) in ["NT AUTHORITY", "NT SERVICE", "NT VIRTUAL MACHINE", "WINDOW MANAGER", "FONT DRIVER HOST", "IIS APPPOOL"] ||
         trimPrefix(upper(account), `NT AUTHORITY\`) in ["ANONYMOUS LOGON", "SYSTEM", "LOCAL SERVICE", "NETWORK SERVICE"] ||
         (logon == "true" ? TargetUserSid : SubjectUserSid) matches `^S-1-5-(7|18|19|20|(80|82|83|90|96)-.*)$`
+      logon whose message is not in English: logon == "true" && account == "" && TargetUserName == "" && Message != "" && not (Message matches `Account Name:|Logon Account:`)
       service logon: logon_type == "5"
       Windows' own housekeeping:
         # Programs use keys, stored passwords, tokens, privileges and handles; tickets are renewed; screen savers come and go.

@@ -57,7 +57,7 @@ func (rec *Record) add(name, cell string) {
 // unwrap finds the record inside an envelope: an export of Elasticsearch (_source, fields) or Splunk
 // (result, _raw), an event of EventBridge (detail), or a line that a shipper passes on.
 func (r *Reader) unwrap(rec Record) (inner Record, ok bool) {
-	var key, text string
+	var text, column, data string
 	var object, fields *fastjson.Value
 	hit := false
 	rec.members(func(name string, m member) {
@@ -72,11 +72,11 @@ func (r *Reader) unwrap(rec Record) (inner Record, ok bool) {
 			fields = m.value().nested
 		case "_raw", "message", "MESSAGE", "log":
 			if text == "" {
-				key, text = name, m.value().text
+				text = m.value().text
 			}
-		case "Payload", "EventData":
-			if own := m.value().text; eventData.MatchString(own) {
-				key, text = name, own
+		default:
+			if (strings.EqualFold(name, "Payload") || strings.EqualFold(name, "EventData")) && eventData.MatchString(m.value().text) {
+				column, data = name, m.value().text
 			}
 		}
 	})
@@ -85,8 +85,8 @@ func (r *Reader) unwrap(rec Record) (inner Record, ok bool) {
 		return Record{JSON: object}, true
 	case hit && fields.GetObject() != nil:
 		return Record{JSON: withoutListsOfOne(fields)}, true
-	case key == "Payload" || key == "EventData":
-		return r.withEventData(rec, key, text)
+	case column != "":
+		return r.withEventData(rec, column, data)
 	case strings.HasPrefix(text, "{"):
 		inner.JSON, _ = r.parse(text) // if it is no JSON, it stays a line
 	}

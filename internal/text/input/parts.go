@@ -4,6 +4,7 @@ import (
 	"net/url"
 	"path"
 	"path/filepath"
+	"regexp"
 	"strings"
 )
 
@@ -15,6 +16,8 @@ type Part struct {
 }
 
 const parquetSuffix = ".parquet"
+
+var partName = regexp.MustCompile(`^part[-._]\d`)
 
 // partOf goes by the whole path, since the user may have named the table's folder, or one within it.
 func partOf(f File) (p Part) {
@@ -32,7 +35,7 @@ func partOf(f File) (p Part) {
 		folder, rel = filepath.Dir(folder), path.Dir(rel)
 	}
 	name, suffixed := strings.CutSuffix(filepath.Base(folder), parquetSuffix)
-	if suffixed || p.Partitions != nil || strings.HasPrefix(filepath.Base(whole), "part") {
+	if suffixed || p.Partitions != nil || partName.MatchString(filepath.Base(whole)) {
 		p.Table = path.Join(path.Dir(rel), name+parquetSuffix)
 	}
 	return p

@@ -41,6 +41,7 @@ sources:
     time_zone: UTC
     none: ["-", <null>]
     let:
+      operation: [activityDisplayName, Activity]
       account: ["targetResources[type=User].userPrincipalName", Target1UserPrincipalName]
       changes: targetResources[*].modifiedProperties
       # What the right is to. A new value is in quotes of its own.
@@ -53,12 +54,13 @@ sources:
       verdict: = lower(result)
     leave_out:
       system account: initiatedBy.app.displayName + initiatedBy.app.appId != "" && initiatedBy.user.userPrincipalName == "" || ActorType == "Application"
+      request, not yet granted: operation matches ` (requested|canceled|approval requested|request (approved|denied)) \(`
     distinct: CorrelationId
     columns:
       id: id
       time: [activityDateTime, "ActivityDateTime [UTC]", Date (UTC), time, TimeGenerated, "TimeGenerated [UTC]"]
       user: [initiatedBy.user.userPrincipalName, ActorUserPrincipalName]
-      activity: [activityDisplayName, Activity]
+      activity: operation
       object: target
       outcome: '= verdict in ["success", "0"] ? "success" : verdict in ["failure", "1"] ? "failure" : ""'
       address: [initiatedBy.user.ipAddress, IPAddress]

@@ -36,7 +36,7 @@ sources:
       mail_deed: >
         = event != "delivery" ? "" : mail == "1" ? "send" : mail == "11" ? "forward" : mail in ["7", "28", "31"] ? "read" :
         mail in ["17", "18", "32"] ? "download" : mail in ["13", "27"] ? "delete" : mail in ["12", "14", "26"] ? "rename" :
-        mail in ["15", "16"] ? "visit" : mail == "29" ? "write" : mail == "34" ? "grant" : ""
+        mail in ["15", "16"] ? "visit" : mail == "29" ? "write" : ""
     leave_out:
       # Whatever opens a file to outsiders is kept, however it came about.
       side effect: >

@@ -58,7 +58,10 @@ func (b *rowBuilder) build(raw *field.Raw, r *activity.Row) (err error) {
 	}
 	r.Object = b.arena.keep(object)
 	if raw.Present >= 1<<field.To {
-		if err := cmp.Or(b.mailAndMedia(raw, r), b.details(raw, r)); err != nil {
+		if err := b.mailAndMedia(raw, r); err != nil {
+			return err
+		}
+		if err := b.details(raw, r); err != nil {
 			return err
 		}
 	}
@@ -132,7 +135,7 @@ func (b *rowBuilder) identify(raw *field.Raw, r *activity.Row) (err error) {
 
 // name checks a name and gives its canonical spelling, working once for each distinct one.
 func (b *rowBuilder) name(text string, f field.Field) (string, error) {
-	if name, ok := b.names[text]; ok {
+	if name, ok := b.names.find(text); ok {
 		return name, nil
 	}
 	if err := field.CheckName(text, f); err != nil {

@@ -15,6 +15,29 @@ func (t *nameTable) add(text, name string) {
 	(*t)[text] = name
 }
 
+// quickNames is a nameTable for what is looked up several times a row. A name that is
+// spelt as it is kept is mostly found by its last bytes in an array, faster than in a map.
+type quickNames struct {
+	nameTable
+	recent [1 << 11]string
+}
+
+func (t *quickNames) find(text string) (name string, ok bool) {
+	var last uint32
+	for i := max(0, len(text)-4); i < len(text); i++ {
+		last = last<<8 | uint32(text[i])
+	}
+	recent := &t.recent[last*0x9e3779b1>>21]
+	if *recent == text {
+		return *recent, text != ""
+	}
+	name, ok = t.nameTable[text]
+	if name == text {
+		*recent = name
+	}
+	return name, ok
+}
+
 // stringArena copies many short strings into few allocations.
 type stringArena struct {
 	slab     strings.Builder

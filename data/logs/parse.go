@@ -45,7 +45,7 @@ type chunkNotes struct {
 
 // rowWorker is what one goroutine reuses from chunk to chunk.
 type rowWorker struct {
-	names   nameTable
+	names   quickNames
 	fresh   []string // the names that the current chunk added
 	cleaned [field.Count]nameTable
 	arena   stringArena

@@ -36,7 +36,14 @@ var (
 type RowCodec struct {
 	numbers, texts []byte
 	index          map[string]uint64 // of the names in the block being packed
-	names          nameTable         // lets blocks share their names
+	latest         [field.Count]numberedName
+	names          nameTable // lets blocks share their names
+}
+
+// numberedName is the name that a field had last. Most rows repeat it, which spares a look-up.
+type numberedName struct {
+	name   string
+	number uint64
 }
 
 // Append appends a block that holds the rows.
@@ -49,13 +56,15 @@ func (c *RowCodec) Append(dst []byte, rows []activity.Row) ([]byte, error) {
 		c.index = map[string]uint64{}
 	}
 	clear(c.index)
+	clear(c.latest[:])
 	c.numbers, c.texts = binary.AppendUvarint(c.numbers[:0], uint64(len(rows))), c.texts[:0]
 	var previous int64
 	for i := range rows {
 		r := &rows[i]
-		for _, name := range [...]string{r.Source, r.Activity, r.User, r.PC} {
-			c.appendName(name)
-		}
+		c.appendName(field.Source, r.Source)
+		c.appendName(field.Activity, r.Activity)
+		c.appendName(field.User, r.User)
+		c.appendName(field.PC, r.PC)
 		c.numbers = binary.AppendVarint(c.numbers, r.Time-previous)
 		previous = r.Time
 		c.texts = wire.AppendString(wire.AppendString(c.texts, r.ID), r.Object)
@@ -70,7 +79,7 @@ func (c *RowCodec) Append(dst []byte, rows []activity.Row) ([]byte, error) {
 		}
 		for f := field.FirstDetail; details>>f != 0; f++ {
 			if details.Has(f) {
-				c.appendName(*f.In(r))
+				c.appendName(f, *f.In(r))
 			}
 		}
 	}
@@ -83,13 +92,19 @@ func (c *RowCodec) Append(dst []byte, rows []activity.Row) ([]byte, error) {
 }
 
 // appendName writes a name's number and, the first time, the name.
-func (c *RowCodec) appendName(name string) {
+func (c *RowCodec) appendName(f field.Field, name string) {
+	latest := &c.latest[f]
+	if name != "" && name == latest.name {
+		c.numbers = binary.AppendUvarint(c.numbers, latest.number)
+		return
+	}
 	i, known := c.index[name]
 	if !known {
 		i = uint64(len(c.index))
 		c.index[name] = i
 		c.texts = wire.AppendString(c.texts, name)
 	}
+	*latest = numberedName{name, i}
 	c.numbers = binary.AppendUvarint(c.numbers, i)
 }
 

@@ -14,12 +14,21 @@ import (
 // Logs are the sources that need no mapping.
 var Logs = []string{"device", "email", "file", "http", "logon"}
 
-var activities = map[string][]string{
-	"logon":  {"Logon", "Logoff"},
-	"device": {"Connect", "Disconnect"},
-	"file":   {"File Copy", "File Open", "File Write", "File Delete"},
-	"http":   {"WWW Visit", "WWW Download", "WWW Upload"},
-	"email":  {"Send", "Receive", "View"},
+// activities are those of each of Logs.
+var activities = [][]string{
+	{"Connect", "Disconnect"},
+	{"Send", "Receive", "View"},
+	{"File Copy", "File Open", "File Write", "File Delete"},
+	{"WWW Visit", "WWW Download", "WWW Upload"},
+	{"Logon", "Logoff"},
+}
+
+// activitiesOf is called for every row, and five names are searched faster than a map.
+func activitiesOf(source string) []string {
+	if i := slices.Index(Logs, source); i >= 0 {
+		return activities[i]
+	}
+	return nil
 }
 
 // r2 has its own words for a drive's coming and going.
@@ -28,14 +37,14 @@ var activityAliases = map[activity.Type]string{{Source: "device", Activity: "ins
 // ImpliedActivity is what every row means in a log that has no activity column.
 func ImpliedActivity(source string) string {
 	if source == "file" || source == "http" || source == "email" {
-		return activities[source][0]
+		return activitiesOf(source)[0]
 	}
 	return ""
 }
 
 // KnownActivity gives CERT's spelling of one of its activities, or "".
 func KnownActivity(source, text string) string {
-	known := activities[source]
+	known := activitiesOf(source)
 	if i := slices.Index(known, text); i >= 0 {
 		return known[i]
 	}
@@ -90,7 +99,7 @@ func Deed(r *activity.Row) string {
 
 // CutActivity finds the activity of which text is only the beginning.
 func CutActivity(source, text string) string {
-	for _, activity := range activities[source] {
+	for _, activity := range activitiesOf(source) {
 		if text != "" && strings.HasPrefix(activity, text) {
 			return activity
 		}

@@ -212,6 +212,8 @@ func TestBrokenJSONIsRefusedAtItsLine(t *testing.T) {
 func TestAnExportSavedAgainReadsTheSameOrIsRefused(t *testing.T) {
 	for _, c := range []struct{ preset, file, old, new, cause string }{
 		{"entra", "graph.json", "50074", "50074.0", ""},
+		{"entra", "graph.json", "50074", "5.0074E+04", ""},
+		{"okta", "console.csv", "SUCCESS", "Success", ""},
 		{"zeek", "http.log", "\n", " \r\n", ""},
 		{"windows", "viewer.csv", ",4625,", ",4.625,", "cannot compute"},
 	} {

@@ -8,7 +8,8 @@ sources:
     within: properties # Azure Monitor
     time_zone: UTC
     let:
-      code: [status.errorCode, resultType, Sign-in error code]
+      number: [status.errorCode, resultType, Sign-in error code]
+      code: '= number matches `^[\d.]+[Ee]\+?\d+$` ? int(float(number)) : number' # as a spreadsheet may save it
       # The first line asks for another step, such as a second factor. In the second, a token or session ran out. Neither is a failure.
       interrupted: >
         = Status == "Interrupted" ||

@@ -18,10 +18,11 @@ sources:
       right: [debugContext.debugData.privilegeGranted, debugContext.debugData.privilegeRevoked, debug_context.debug_data.privilege_granted, group, app]
       first_type: ["target[0].type", target0.type]
       first_name: ["target[0].displayName", target0.display_name]
+      result: = upper(outcome.result)
       # A request for another step, and a token or password that ran out, are no failures.
       verdict: >
-        = outcome.result in ["SUCCESS", "ALLOW"] ? "success" :
-        outcome.result in ["FAILURE", "DENY"] && not (lower(outcome.reason) matches `expired|invalid_refresh_token|login_required`) ? "failure" : ""
+        = result in ["SUCCESS", "ALLOW"] ? "success" :
+        result in ["FAILURE", "DENY"] && not (lower(outcome.reason) matches `expired|invalid_refresh_token|login_required`) ? "failure" : ""
     leave_out:
       system account: actor.type not in ["", "User"]
       message from Okta: event matches `^system\.(push|sms|voice|email)\.`
@@ -33,7 +34,7 @@ sources:
       id: uuid
       time: [published, timestamp]
       user: [actor.alternateId, actor.alternate_id]
-      activity: '= event == "user.session.start" && verdict == "" && outcome.result != "" ? "Interrupted Logon" : event'
+      activity: '= event == "user.session.start" && verdict == "" && result != "" ? "Interrupted Logon" : event'
       object: '= event startsWith "user.session." ? "" : first_type == "AppInstance" ? app : first_name'
       outcome: verdict
       address: [client.ipAddress, client.ip_address]

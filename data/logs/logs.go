@@ -95,7 +95,7 @@ func (l *Logs) deliver(ctx context.Context, use func([]activity.Row) error) erro
 	const chunkRows, chunkBytes = 4096, 8 << 20
 	return prefetch.Each(ctx, func(ctx context.Context, pass func([]activity.Row) ([]activity.Row, error)) error {
 		var rows []activity.Row
-		var repeats repeatFilter
+		repeats := l.plan.repeatFilter()
 		size := 0
 		err := mergeSegments(ctx, l.workers, l.plan.segments, l.account, func(r *activity.Row) (err error) {
 			if !repeats.admit(r, rows) {

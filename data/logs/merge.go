@@ -9,6 +9,7 @@ import (
 
 	"lan/data/activity"
 	"lan/data/internal/field"
+	"lan/internal/prefetch"
 )
 
 // Compare is the order of delivery. Past the id it only serves to order
@@ -150,6 +151,9 @@ func (h *batchHeap) drain(until *activity.Row, emit func(*activity.Row) error) e
 		top := (*h)[0]
 		if until != nil && Compare(top.head(), until) > 0 {
 			return nil
+		}
+		if ahead := top.next + 4; ahead < len(top.order) { // another core wrote the rows, some time ago
+			prefetch.Value(top.order[ahead])
 		}
 		if err := emit(top.head()); err != nil {
 			return err

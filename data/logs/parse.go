@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -51,6 +52,8 @@ type rowWorker struct {
 	arena   stringArena
 	records mapping.Reader
 	codec   RowCodec
+
+	usualRows int // in a chunk, so that a new batch need not grow by steps
 }
 
 func newRowWorker() *rowWorker {
@@ -139,7 +142,7 @@ func (r *rowReader) addRows(s *mapping.Source) error {
 // parse turns a chunk into rows, in order. It stops at a bad row, unless those are skipped.
 func (l *Logs) parse(w *rowWorker, f *logFile, chunk input.Chunk) (*rowBatch, error) {
 	out, r := newRowBatch(), newRowReader(w, f)
-	r.rows, w.records.Usage = out.rows, mapping.Usage{}
+	r.rows, w.records.Usage = slices.Grow(out.rows, w.usualRows), mapping.Usage{}
 	for record := range chunk.Records {
 		err, rows, leftOut := record.Problem, len(r.rows), len(r.leftOut)
 		if err == nil && input.IsBlank(record.Text) {
@@ -165,6 +168,7 @@ func (l *Logs) parse(w *rowWorker, f *logFile, chunk input.Chunk) (*rowBatch, er
 	}
 	out.rows, out.leftOut, out.accounts, out.usage = r.rows, append(out.leftOut, r.leftOut...), r.seen, w.records.Usage
 	out.names, w.fresh, out.dates = w.fresh, nil, r.clock.Seen
+	w.usualRows = len(out.rows)
 	out.sort()
 	return out, nil
 }

@@ -2,6 +2,7 @@ package logs
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"lan/data/activity"
@@ -33,6 +34,7 @@ func copyMark(file int) string { return fmt.Sprintf("\xff%08x", file) }
 
 // repeatFilter sees the merged rows in order.
 type repeatFilter struct {
+	marked  bool // some file may have digests. If none does, no id need be fetched from memory
 	dropped int64
 
 	first          activity.Row // of the rows that have the current digest, without its mark
@@ -40,9 +42,16 @@ type repeatFilter struct {
 	inFile, passed int          // how many that file has had, and the most of any file
 }
 
+func (p *readPlan) repeatFilter() repeatFilter {
+	return repeatFilter{marked: slices.ContainsFunc(p.files, func(f *logFile) bool {
+		_, hasIDs := f.decoder.(*csvTable)
+		return !hasIDs
+	})}
+}
+
 // admit says whether a row counts, and gives it its final id. before ends in the last row that did.
 func (f *repeatFilter) admit(r *activity.Row, before []activity.Row) (counts bool) {
-	if end := len(r.ID) - copyLength; end > 0 && r.ID[end] == copyFlag {
+	if end := len(r.ID) - copyLength; f.marked && end > 0 && r.ID[end] == copyFlag {
 		counts = f.number(r, r.ID[:end], r.ID[end:])
 	} else {
 		last := len(before) - 1

@@ -98,7 +98,7 @@ func (b *rowBuilder) details(raw *field.Raw, r *activity.Row) error {
 			// Unless a mapping says so, a column of this name may mean something else.
 			if value, err = f.Clean(text); err != nil && b.mapped != nil {
 				return err
-			} else if err == nil && len(text) <= field.MaxName {
+			} else if err == nil {
 				b.cleaned[f].add(text, value)
 			}
 		}

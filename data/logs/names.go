@@ -1,6 +1,10 @@
 package logs
 
-import "strings"
+import (
+	"strings"
+
+	"lan/data/internal/field"
+)
 
 // maxNames bounds the tables of names that a reader keeps.
 const maxNames = 1 << 17
@@ -9,6 +13,9 @@ const maxNames = 1 << 17
 type nameTable map[string]string
 
 func (t *nameTable) add(text, name string) {
+	if len(text) > field.MaxName { // a path or a party may be, and the table's memory must stay bounded
+		return
+	}
 	if *t == nil || len(*t) >= maxNames {
 		*t = nameTable{}
 	}

@@ -82,7 +82,7 @@ type operation struct {
 // Deed is what a source's table says of a word, or "".
 func (r *Reader) Deed(s *Source, word string) string {
 	const mostKept = 1 << 14
-	if len(s.Deeds) == 0 {
+	if len(s.Deeds) == 0 || len(word) > field.MaxName {
 		return ""
 	}
 	deed, known := r.deeds[operation{s, word}]

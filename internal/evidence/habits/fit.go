@@ -48,7 +48,7 @@ func Fit(ctx context.Context, rt *torch.Runtime, p *evidence.Period) (head *Mode
 	var labelled *network
 	if supervised {
 		group.Go(func() (err error) {
-			labelled, err = trainNetwork(ctx, rt, s.judged(), rand.New(rand.NewPCG(uint64(p.Settings.Seed), 0x6c6162)))
+			labelled, err = trainNetwork(ctx, rt, s.judged().sparing(), rand.New(rand.NewPCG(uint64(p.Settings.Seed), 0x6c6162)))
 			return err
 		})
 	}

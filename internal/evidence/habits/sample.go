@@ -62,6 +62,7 @@ type example struct {
 	weight   float32 // how many rows it stands for
 	kind     subject.Kind
 	blind    bool // its surprise may teach the head
+	beside   bool // it is normal, but its user did something abnormal in the days before
 }
 
 func (e *example) view() view { return view{&e.signals, e.kind, e.surprise, e.blind} }
@@ -81,6 +82,7 @@ type sample struct {
 type trainee struct {
 	User
 	blind, insider, huge bool
+	misused              int64 // the time of their latest abnormal row
 }
 
 // sampler takes the second pass.
@@ -191,12 +193,16 @@ func (s *sampler) add(u *trainee, o *Observation) (innocent bool) {
 	}
 	keep := func(list *[]example, chance float64) {
 		if s.random.Float64() < chance {
-			*list = append(*list, example{signals: o.Signals, surprise: surprise, weight: float32(1 / min(chance, 1)), kind: o.Kind, blind: u.blind})
+			*list = append(*list, example{
+				signals: o.Signals, surprise: surprise, weight: float32(1 / min(chance, 1)), kind: o.Kind, blind: u.blind,
+				beside: u.insider && o.facts.time-u.misused < besideDays*day,
+			})
 		}
 	}
 	label := s.Label(s.rows)
 	if label == evidence.Abnormal {
 		keep(&s.abnormal, maxAbnormal/float64(s.survey.abnormal))
+		u.misused = o.facts.time
 		if !u.insider {
 			u.insider, s.insiders = true, s.insiders+1
 		}
@@ -222,6 +228,20 @@ func offer(r *learn.Reservoir[example], o *Observation, random *rand.Rand) {
 	if e := r.Offer(random, 1); e != nil {
 		*e = example{signals: o.Signals, weight: 1, kind: o.Kind}
 	}
+}
+
+// An insider's own rows in the days of their misuse count for more, or the network would learn to suspect all that they do.
+const besideDays, besideWeight = 7, 10
+
+// sparing gives those rows their weight.
+func (s *sample) sparing() *sample {
+	lesson := &sample{normal: slices.Clone(s.normal), abnormal: s.abnormal, insiders: s.insiders}
+	for i := range lesson.normal {
+		if lesson.normal[i].beside {
+			lesson.normal[i].weight *= besideWeight
+		}
+	}
+	return lesson
 }
 
 // A harmless case's row stands for so many normal ones, and all such rows for at most that share of them.

@@ -60,6 +60,10 @@ type Row struct {
 	Score    float32  `json:"score"`
 	Reasons  []string `json:"reasons,omitempty"`
 
+	// Evidence is what the row shows, with its day so far, in nats. Rows are ranked by it,
+	// and then by their scores. It is 0 under a model that does not judge whole days.
+	Evidence float64 `json:"evidence,omitempty"`
+
 	Why []reason.Reason `json:"why,omitempty"` // the reasons as data; a row from 0.2.0 has none
 }
 
@@ -80,7 +84,29 @@ func caseID(user string, opened Time) string {
 
 // rowOf copies the strings, which would otherwise pin the reader's block.
 func rowOf(r *scorefile.Record) Row {
-	return Row{strings.Clone(r.Source), strings.Clone(r.ID), Time(r.Time), strings.Clone(r.PC), strings.Clone(r.Activity), r.Score, slices.Clone(r.Reasons), r.Why}
+	return Row{strings.Clone(r.Source), strings.Clone(r.ID), Time(r.Time), strings.Clone(r.PC), strings.Clone(r.Activity), r.Score, slices.Clone(r.Reasons), 0, r.Why}
+}
+
+// addDay gives the row its evidence, and the reasons of its day: first, if the day shows more than the row does.
+func (r *Row) addDay(w weight, reasons []string, why []reason.Reason) {
+	r.Evidence = rounded(max(w.row, w.day, 0.01))
+	if len(r.Why) != len(r.Reasons) { // they are from an earlier release, and have words alone
+		return
+	}
+	if w.day > w.row {
+		r.Reasons, r.Why = slices.Concat(reasons, r.Reasons), slices.Concat(why, r.Why)
+	} else {
+		r.Reasons, r.Why = slices.Concat(r.Reasons, reasons), slices.Concat(r.Why, why)
+	}
+}
+
+func (r *Row) outranks(other *Row) bool {
+	return r.Evidence > other.Evidence || r.Evidence == other.Evidence && r.Score > other.Score
+}
+
+// outshines tells a row that has under half the evidence of the case's strongest, and would not have opened a case by itself.
+func (c *Case) outshines(row Row, threshold float64) bool {
+	return len(c.Rows) > 0 && row.Evidence < min(c.Rows[0].Evidence/2, threshold+usualAllowance)
 }
 
 // keepStrongest adds a row, and drops any that is then beyond either limit.
@@ -88,22 +114,37 @@ func rowOf(r *scorefile.Record) Row {
 func keepStrongest(rows *[]Row, row Row) bool {
 	at, sameDay, weakest := 0, 0, -1
 	for i, r := range *rows {
-		if r.Score >= row.Score {
+		if !row.outranks(&r) {
 			at++
 		}
 		if r.Time.date() == row.Time.date() {
 			sameDay, weakest = sameDay+1, i
 		}
 	}
-	if at >= maxRows || sameDay >= maxRowsADay && weakest < at {
+	showsEachDay := row.Evidence > 0
+	if at >= maxRows && (sameDay > 0 || !showsEachDay) || sameDay >= maxRowsADay && weakest < at {
 		return false
 	}
 	kept := slices.Concat((*rows)[:at], []Row{row}, (*rows)[at:])
 	if sameDay >= maxRowsADay {
 		kept = slices.Delete(kept, weakest+1, weakest+2)
 	}
+	if showsEachDay && len(kept) > maxRows {
+		spare := spareRow(kept)
+		kept = slices.Delete(kept, spare, spare+1)
+	}
 	*rows = kept[:min(len(kept), maxRows)]
 	return true
+}
+
+// spareRow finds the weakest row that is not its day's strongest, or else the weakest of all.
+func spareRow(rows []Row) int {
+	for i, row := range slices.Backward(rows) {
+		if slices.ContainsFunc(rows[:i], func(stronger Row) bool { return stronger.Time.date() == row.Time.date() }) {
+			return i
+		}
+	}
+	return len(rows) - 1
 }
 
 // take adds a row, and says the case's reasons anew.

@@ -6,12 +6,13 @@ import (
 	"slices"
 	"strings"
 
+	"lan/internal/evidence/reason"
 	"lan/internal/store/safefile"
 	"lan/internal/store/scorefile"
 )
 
-// A day's evidence is the rarity of its highest score among all users' days, in
-// nats, less floorRarity and less an allowance for users who often have such days.
+// A day's evidence is its rarity among all users' days, as a whole or by its highest score,
+// in nats, less floorRarity and less an allowance for users who often have such days.
 const (
 	floorRarity = 3  // one user-day in 20
 	topRarity   = 15 // one in three million: beyond it, rarity is guesswork
@@ -83,17 +84,22 @@ func (l *Ledger) Case() Case { return *l.stored.Case }
 
 // Add takes a user's next scored row. A late row counts toward its own day.
 func (l *Ledger) Add(rules *Rules, r *scorefile.Record) Outcome {
-	if r.Score <= rules.floorScore && !r.Alert {
+	if r.Score <= rules.row.floor && !rules.Counts(r.Day.Whole) && !r.Alert {
 		return Nothing
 	}
 	s, now := &l.stored, Time(r.Time)
-	if rules.verdicts.silences(r.User, now, r.Reasons, r.Why) {
+	ofDay := reason.Texts(r.Day.Why)
+	if rules.verdicts.silences(r.User, now, r.Reasons, r.Why) || rules.verdicts.silences(r.User, now, ofDay, r.Day.Why) {
 		return Silenced
 	}
 	if s.Case != nil && rules.verdicts.silences(r.User, s.Case.Opened, nil, nil) {
 		s.Case = nil
 	}
-	row, excess := rowOf(r), rules.excess(r.Score)
+	weight := rules.weigh(r.Score, r.Day.Whole)
+	row, excess := rowOf(r), weight.excess()
+	if rules.policy.Wholes != nil {
+		row.addDay(weight, ofDay, r.Day.Why)
+	}
 	var before, evidence, risk float64
 	var counted []*day
 	if excess > 0 {
@@ -112,9 +118,10 @@ func (l *Ledger) Add(rules *Rules, r *scorefile.Record) Outcome {
 	}
 	switch c := s.Case; {
 	case c != nil && now.date() >= c.First.date()-windowDays && now.date() <= s.Fed+windowDays:
-		return s.join(row, r.Alert, before, evidence, risk)
+		return s.join(row, r.Alert, before, evidence, risk, rules.threshold)
 	case evidence > 0 && risk > rules.threshold:
 		s.open(r.User, risk, counted)
+		s.focus(rules.threshold)
 		return Opened
 	}
 	return Nothing
@@ -197,12 +204,13 @@ func (s *storedLedger) open(user string, risk float64, days []*day) {
 }
 
 // join adds a row to the open case. before is the evidence that its day had without it.
-func (s *storedLedger) join(row Row, alert bool, before, evidence, risk float64) Outcome {
-	if evidence <= 0 && !alert {
+func (s *storedLedger) join(row Row, alert bool, before, evidence, risk, threshold float64) Outcome {
+	c, outcome := s.Case, Joined
+	if evidence <= 0 && !alert || c.outshines(row, threshold) && row.Time.date() > c.Last.date() {
 		return Nothing
 	}
-	c, outcome := s.Case, Joined
 	c.take(row)
+	s.focus(threshold)
 	if alert {
 		c.Alerts++
 	}
@@ -213,6 +221,22 @@ func (s *storedLedger) join(row Row, alert bool, before, evidence, risk float64)
 		c.Risk, s.Fed = max(c.Risk, rounded(risk)), max(s.Fed, row.Time.date())
 	}
 	return outcome
+}
+
+// focus takes out of the case the rows that are faint beside its strongest, and with them the days before the first that is left.
+func (s *storedLedger) focus(threshold float64) {
+	c := s.Case
+	faint := slices.IndexFunc(c.Rows, func(row Row) bool { return c.outshines(row, threshold) })
+	if faint < 1 {
+		return
+	}
+	c.Rows = slices.Clip(c.Rows[:faint])
+	c.Reasons = reasonsOf(c.Rows)
+	first := slices.MinFunc(c.Rows, func(a, b Row) int { return cmp.Compare(a.Time, b.Time) }).Time
+	if i := slices.IndexFunc(s.Days, func(d day) bool { return d.Date == first.date() }); i >= 0 {
+		first = min(first, s.Days[i].First)
+	}
+	c.First = max(c.First, min(first, c.Opened))
 }
 
 func rounded(risk float64) float64 { return math.Round(100*risk) / 100 }

@@ -17,6 +17,8 @@ import (
 	"pgregory.net/rapid"
 
 	"lan/internal/cases/calibration"
+	"lan/internal/evidence"
+	"lan/internal/evidence/reason"
 	"lan/internal/store/scorefile"
 	"lan/internal/text/stamp"
 )
@@ -158,7 +160,7 @@ func company(seed uint64, from float64, scale func(float64) float64) (rows []sco
 func policyOf(t *testing.T, rows []scorefile.Record) (p *Policy) {
 	var s Survey
 	for _, r := range rows {
-		s.Add(calibration.Row{User: r.User, Time: r.Time, Score: r.Score, Abnormal: r.Alert})
+		s.Add(calibration.Row{User: r.User, Time: r.Time, Score: r.Score, Abnormal: r.Alert}, evidence.Whole{})
 	}
 	stored, err := json.Marshal(s.Policy())
 	require.NoError(t, errors.Join(err, json.Unmarshal(stored, &p), p.Check()))
@@ -209,5 +211,79 @@ func TestAlmostNoHistoryStillGivesAPolicy(t *testing.T) {
 		rows := company(1, 0, math.Abs)[:n]
 		assert.Zero(t, casesOf(NewRules(policyOf(t, rows), 0, nil), rows).Opened)
 	}
-	assert.ErrorContains(t, (&Policy{Version: 2}).Check(), "upgrade lan")
+	assert.ErrorContains(t, (&Policy{Version: policyVersion + 1}).Check(), "upgrade lan")
+}
+
+// wholes gives rules under which a day as a whole is evidence too, with its values for rarities and no toll.
+func wholes(verdicts ...Verdict) *Rules {
+	days := plain().policy.Days
+	r := plain(verdicts...)
+	r.policy.Wholes, r.taught, r.plain = new(Wholes), newMeasure(days, 0), newMeasure(days, 1)
+	return r
+}
+
+var muchToday = reason.Define("test.day", "{1:whole} files today")
+
+// download is no alert by itself, and its day has gone so far as a whole.
+func download(day float64, files, rarity float32) scorefile.Record {
+	r := row(day, 1)
+	r.Activity, r.Day = "Download", scorefile.Day{Whole: evidence.Whole{Taught: rarity}, Why: []reason.Reason{muchToday.Of("download", files)}}
+	return r
+}
+
+func TestACaseOpensOnAWholeDayAndShowsTheMisuseAlone(t *testing.T) {
+	var l Ledger
+	rows := []scorefile.Record{row(0.5, 4), row(3.5, 5, "a new PC")}
+	for day := 8; day <= 9; day++ {
+		for i := range 50 {
+			rows = append(rows, download(float64(day)+0.5+float64(i)/1000, float32(i+1), float32(i*day)/32))
+		}
+	}
+	outcomes := feed(wholes(), &l, append(rows, row(9.8, 5, "a late hour"), row(14.5, 5.2, "a new site"))...)
+	assert.Equal(t, 2+23, slices.Index(outcomes, Opened), "as soon as the day so far is rare enough")
+	assert.Equal(t, Nothing, outcomes[len(outcomes)-1], "a faint day does not prolong it")
+
+	c := l.Case()
+	assert.Equal(t, "2011-01-11T12:18:43 2011-01-12T19:12:00", fmt.Sprint(c.First, c.Last))
+	assert.Equal(t, []string{"50 files today"}, c.Reasons)
+	assert.Len(t, c.Rows, 2*maxRowsADay)
+	assert.False(t, slices.ContainsFunc(c.Rows, func(r Row) bool { return r.Activity != "Download" }))
+
+	harmless := Verdict{User: "eve", Verdict: Harmless, First: c.First, Last: c.Last, Causes: c.Silenceable()}
+	assert.Equal(t, []Outcome{Silenced}, feed(wholes(harmless), &l, download(40, 70, 15)))
+}
+
+func TestALongCaseShowsEachOfItsDays(t *testing.T) {
+	var l Ledger
+	for day := range 12 {
+		for i := range 6 {
+			feed(wholes(), &l, download(float64(day)+0.5+float64(i)/100, 20, 9+float32(day)/4+float32(i)/100))
+		}
+	}
+	shown := map[int64]bool{}
+	for _, r := range l.Case().Rows {
+		shown[r.Time.date()] = true
+	}
+	assert.Len(t, l.Case().Rows, maxRows)
+	assert.Len(t, shown, 12)
+}
+
+func TestThreeWaysToBeRareStillMakeOneDayIn20Evidence(t *testing.T) {
+	random, s := rand.New(rand.NewPCG(1, 1)), Survey{Leads: evidence.Whole{Taught: 1, Plain: -1}}
+	draw := func() (float32, evidence.Whole) {
+		return float32(random.ExpFloat64()), evidence.Whole{Taught: random.Float32(), Plain: float32(9 * random.ExpFloat64())}
+	}
+	for day := range int64(200) {
+		for user := range 100 {
+			score, whole := draw()
+			s.Add(calibration.Row{User: fmt.Sprint(user), Time: monday + day*stamp.Day, Score: score}, whole)
+		}
+	}
+	rules, counted := NewRules(s.Policy(), 0, nil), 0.0
+	for range 20_000 {
+		if rules.weigh(draw()).excess() > 0 {
+			counted++
+		}
+	}
+	assert.InDelta(t, 0.05, counted/20_000, 0.008)
 }

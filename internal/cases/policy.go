@@ -1,11 +1,9 @@
 package cases
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"math"
-	"sort"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -15,12 +13,16 @@ import (
 // DefaultBudget is in cases a week for each 1,000 users.
 const DefaultBudget = 4
 
-const policyVersion = 1
+// Version 2 added Wholes.
+const policyVersion = 2
 
 // Policy is what a model knows of its cases. It is stored as JSON.
 type Policy struct {
 	Version int               `json:"version"`
 	Days    calibration.Curve `json:"days"` // of the highest score of each user's day
+
+	// Wholes is nil unless the model also judges days as wholes.
+	Wholes *Wholes `json:"wholes,omitempty"`
 
 	// Rates are the cases a week for each 1,000 users that each of a ladder of thresholds
 	// gave in training, and UserWeeks is how much training there was to tell from.
@@ -35,6 +37,15 @@ type Policy struct {
 
 	// RowsADay, unless 0, tells that Days is a curve of rows, so many of which make a user's day.
 	RowsADay float64 `json:"rows_a_day,omitempty"`
+}
+
+// Wholes has the curves of the highest values that each user's day reached as a whole. Each lead is
+// added to the rarity by that curve, beside the rarity by the day's highest score.
+type Wholes struct {
+	Taught     calibration.Curve `json:"taught"`
+	Plain      calibration.Curve `json:"plain"`
+	TaughtLead float64           `json:"taught_lead"`
+	PlainLead  float64           `json:"plain_lead"`
 }
 
 // Fallback makes do for a model that was trained without a policy, on so many
@@ -55,17 +66,11 @@ func (p *Policy) Check() error {
 	if p.RowsADay != 0 && p.RowsADay < 1 {
 		return errors.New("its policy for cases is damaged")
 	}
+	if p.Wholes != nil {
+		return errors.Join(p.Days.Check(), p.Wholes.Taught.Check(), p.Wholes.Plain.Check())
+	}
 	return p.Days.Check()
 }
-
-// excess gives a function for the rarity above the floor of a day with some highest score.
-func (p *Policy) excess() func(score float32) float64 {
-	rarity, chances := p.Days.Rarity(), burstiness*math.Log(cmp.Or(p.RowsADay, 1))
-	return func(score float32) float64 { return min(rarity(score)-chances, topRarity) - floorRarity }
-}
-
-// High scores come in runs, so a day of n rows has about as many chances of one as n^burstiness apart would.
-const burstiness = 0.7
 
 func (p *Policy) allowanceOf(user string, now Time) allowance {
 	nats, known := p.Allowances[xxhash.Sum64String(user)]
@@ -106,22 +111,3 @@ func (p *Policy) Threshold(budget float64) float64 {
 
 // usualThreshold about meets the default budget where users' days are independent.
 const usualThreshold = 3.25
-
-// Rules are a policy at work. They are read-only, and safe for concurrent use.
-type Rules struct {
-	policy     *Policy
-	excess     func(score float32) float64
-	verdicts   *Verdicts
-	threshold  float64
-	floorScore float32 // up to which a row is no evidence
-}
-
-// NewRules applies a policy. A budget of 0 is the default, and the verdicts may be nil.
-func NewRules(p *Policy, budget float64, verdicts *Verdicts) *Rules {
-	r := &Rules{policy: p, excess: p.excess(), verdicts: verdicts, threshold: p.Threshold(cmp.Or(budget, DefaultBudget)), floorScore: -math.MaxFloat32}
-	scores := p.Days.Scores
-	if i := sort.Search(len(scores), func(i int) bool { return r.excess(scores[i]) <= 0 }); i < len(scores) {
-		r.floorScore = scores[i]
-	}
-	return r
-}

@@ -2,20 +2,22 @@ package cases
 
 import (
 	"cmp"
-	"math"
 	"slices"
 
 	"github.com/cespare/xxhash/v2"
 
 	"lan/internal/cases/calibration"
+	"lan/internal/evidence"
 	"lan/internal/evidence/history"
 	"lan/internal/store/scorefile"
 	"lan/internal/text/stamp"
 )
 
-// Survey gathers the training period's scores for a policy. It keeps 16 bytes
+// Survey gathers the training period's scores for a policy. It keeps 24 bytes
 // for each day of each user, and takes rows in any order. Its zero value is ready.
 type Survey struct {
+	Leads evidence.Whole // for the policy
+
 	users  history.Roster[account]
 	period stamp.Span
 }
@@ -29,11 +31,12 @@ type account struct {
 type peak struct {
 	date     int64
 	score    float32
+	whole    evidence.Whole
 	abnormal bool
 }
 
-// Add takes a row. A day with a row known to be abnormal is left out, since the budget is for false cases.
-func (s *Survey) Add(r calibration.Row) {
+// Add takes a row, and its day so far as a whole. A day with a row known to be abnormal is left out, since the budget is for false cases.
+func (s *Survey) Add(r calibration.Row, whole evidence.Whole) {
 	now := Time(r.Time)
 	s.period.Include(r.Time)
 	h, _ := s.users.Get(r.User)
@@ -47,6 +50,7 @@ func (s *Survey) Add(r calibration.Row) {
 	}
 	p := &h.days[i]
 	p.score, p.abnormal = max(p.score, r.Score), p.abnormal || r.Abnormal
+	p.whole = evidence.Whole{Taught: max(p.whole.Taught, whole.Taught), Plain: max(p.whole.Plain, whole.Plain)}
 }
 
 const (
@@ -66,22 +70,26 @@ func (s *Survey) Policy() *Policy {
 	}
 	ordinary, _ := s.users.Ordinary(func(h *account) int { return h.rows })
 	weeks := make([]int, s.weeksAgo(from)+1)
-	var scores []float32
+	var scores, taught, plain []float32
 	for _, h := range ordinary {
 		for i, p := range h.days {
-			scores = append(scores, p.score)
+			scores, taught, plain = append(scores, p.score), append(taught, p.whole.Taught), append(plain, p.whole.Plain)
 			if week := s.weeksAgo(p.date); i == 0 || week != s.weeksAgo(h.days[i-1].date) {
 				weeks[week]++
 			}
 		}
 	}
 	p := &Policy{Version: policyVersion, Days: calibration.NewCurve(scores), Until: last, Newcomer: usualAllowance, Allowances: map[uint64]float32{}}
-	excess := p.excess()
+	if slices.ContainsFunc(taught, func(value float32) bool { return value > 0 }) {
+		p.Wholes = &Wholes{calibration.NewCurve(taught), calibration.NewCurve(plain), float64(s.Leads.Taught), float64(s.Leads.Plain)}
+	}
+	rules := p.rules()
+	excess := func(d peak) float64 { return rules.weigh(d.score, d.whole).excess() }
 	for i, h := range s.users.All {
-		h.days = slices.DeleteFunc(h.days, func(d peak) bool { return excess(d.score) <= 0 })
+		h.days = slices.DeleteFunc(h.days, func(d peak) bool { return excess(d) <= 0 })
 		a := allowance{from, usualAllowance}
 		for _, d := range h.days {
-			a = a.after(&day{Date: d.date, Excess: excess(d.score)})
+			a = a.after(&day{Date: d.date, Excess: excess(d)})
 		}
 		h.allowance = float32(rounded(a.on(last.date())))
 		p.Allowances[xxhash.Sum64String(s.users.Names[i])] = h.allowance
@@ -94,7 +102,7 @@ func (s *Survey) Policy() *Policy {
 	p.UserWeeks = sum(weeks[:recent])
 	for i := 0; i < rungs && len(ordinary) > 0; i++ {
 		var opened int
-		opened, ordinary = s.replay(p, rung(i), ordinary, from, recent)
+		opened, ordinary = s.replay(rules, rung(i), ordinary, from, recent)
 		p.Rates = append(p.Rates, 1000*float32(opened)/float32(max(p.UserWeeks, 1)))
 	}
 	return p
@@ -102,15 +110,15 @@ func (s *Survey) Policy() *Policy {
 
 func (s *Survey) weeksAgo(date int64) int { return int(Time(s.period.Last).date()-date) / 7 }
 
-// replay counts the cases that open in the last so many weeks. A day's highest score alone decides that.
+// replay counts the cases that open in the last so many weeks. A day's highest values alone decide that.
 // It also lists the users who get a case, as no others get one under a higher threshold.
-func (s *Survey) replay(p *Policy, threshold float64, users []*account, from int64, weeks int) (opened int, accused []*account) {
-	rules := &Rules{policy: p, excess: p.excess(), threshold: threshold, floorScore: -math.MaxFloat32}
+func (s *Survey) replay(rules *Rules, threshold float64, users []*account, from int64, weeks int) (opened int, accused []*account) {
+	rules.threshold = threshold
 	for _, h := range users {
 		// Scoring will start from settled allowances, so the replay does too.
 		l := Ledger{storedLedger{Earlier: allowance{from, float64(h.allowance)}}}
 		for _, d := range h.days {
-			if l.Add(rules, &scorefile.Record{Time: d.date * stamp.Day, Score: d.score}) == Opened && s.weeksAgo(d.date) < weeks {
+			if l.Add(rules, &scorefile.Record{Time: d.date * stamp.Day, Score: d.score, Day: scorefile.Day{Whole: d.whole}}) == Opened && s.weeksAgo(d.date) < weeks {
 				opened++
 			}
 		}

@@ -24,7 +24,7 @@ func TestEveryReleasedReasonKeepsItsCodeAndItsWordings(t *testing.T) {
 		for _, subject := range []string{"X", "logon Logon", "logon Logoff", "device Connect", "device Disconnect", "http WWW Visit", "http WWW Upload",
 			"http WWW Download", "email Send", "email Receive", "email View", "file File Copy", "file File Open", "file File Write", "file File Delete",
 			"all files", "all web", "all outside mail", "all outbound", "all new pages", "all young pages"} {
-			r := code.Of(subject, 2, 0.3, 4)
+			r := code.Of(subject, 2, 0.3, 4, 5)
 			for _, text := range append(r.Earlier(), r.String()) {
 				require.NotContains(t, text, "?", "a placeholder is wrong")
 				if subject == "X" || code == "trend.days" { // one code is enough to show the nouns

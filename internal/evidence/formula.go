@@ -20,6 +20,16 @@ const (
 	// The odds of a takeover, for each unit by which users drift, and their range.
 	oddsPerDrift, leastTakeoverOdds, mostTakeoverOdds = 25, 1.5, 5
 
+	// People are steady if under the first share of their days have an odd hour, and unsteady from the second.
+	steady, unsteady = 0.05, 0.15
+
+	// How far a day as a whole leads its highest row in cases, among steady and among unsteady people.
+	steadyTaught, unsteadyTaught = -3, 2
+	steadyPlain, unsteadyPlain   = -3, -1
+
+	// unsteadyYield is by how much habits give way to folders among unsteady people.
+	unsteadyYield = 6
+
 	// vouched is the highest ratio that rehearsals can vouch for.
 	vouched = 5
 )
@@ -34,6 +44,12 @@ type Weight struct {
 
 	// Unseen is for a part that labels taught: to them, what other parts find is a new kind of misuse.
 	Unseen float32
+
+	// Displaces is taken from the other parts' votes on a row that is Placed, unless labels taught them.
+	Displaces float32
+
+	// Leads are for a DayScorer. In a case, each is added to a day's rarity as a whole, beside the rarity of its highest row.
+	Leads Whole
 }
 
 // WithRehearsal adds two pieces of evidence. The sum is positive, and is to be put back on rarity's scale.
@@ -56,11 +72,25 @@ func TakeoverOdds(drift float64) float32 {
 	return float32(min(max(oddsPerDrift*drift, leastTakeoverOdds), mostTakeoverOdds))
 }
 
-// Formula has the weight of each of a model's parts, with the others' Unseen added to its Odds.
+// DaysWeight follows how unsteady people are. Where every day is like the last, one row that breaks
+// with habit is telling. Where work comes in bursts such rows abound, and folders and whole days must weigh more.
+func DaysWeight(unsteadiness float64) Weight {
+	share := float32(min(max((unsteadiness-steady)/(unsteady-steady), 0), 1))
+	between := func(steady, unsteady float32) float32 { return steady + share*(unsteady-steady) }
+	return Weight{
+		Odds: between(leastTakeoverOdds, mostTakeoverOdds), Tempered: true, Displaces: between(0, unsteadyYield),
+		Leads: Whole{Taught: between(steadyTaught, unsteadyTaught), Plain: between(steadyPlain, unsteadyPlain)},
+	}
+}
+
+// Formula has the weight of each of a model's parts, with the others' Unseen added to its Odds, and with their Displaces for its own.
 type Formula []Weight
 
 // NoSay is the score of a part that has nothing to say of a row.
 var NoSay = float32(math.Inf(-1))
+
+// NoEvidence is a score as low as makes no difference, for a part that may be alone.
+const NoEvidence = -20
 
 func NewFormula(parts Parts) Formula {
 	f, voters := make(Formula, len(parts)), 0
@@ -69,11 +99,15 @@ func NewFormula(parts Parts) Formula {
 			f[i].Odds = NoSay
 			continue
 		}
-		f[i] = p.Weight()
+		own := p.Weight()
+		f[i] = Weight{Odds: own.Odds, Tempered: own.Tempered}
 		voters++
 		for j, other := range parts {
 			if j != i {
 				f[i].Odds += other.Weight().Unseen
+			}
+			if j != i && own.Unseen == 0 {
+				f[i].Displaces += other.Weight().Displaces
 			}
 		}
 	}
@@ -86,13 +120,16 @@ func NewFormula(parts Parts) Formula {
 }
 
 // Join turns each part's score of one row into its vote, in place, and returns their sum.
-func (f Formula) Join(scores []float32) float32 {
+func (f Formula) Join(scores []float32, placed bool) float32 {
 	sum := NoSay
 	for i, w := range f {
 		if w.Tempered && scores[i] > vouched {
 			scores[i] = vouched + float32(math.Log1p(float64(scores[i]-vouched)))
 		}
 		scores[i] += w.Odds
+		if placed {
+			scores[i] -= w.Displaces
+		}
 		if sum == NoSay {
 			sum = scores[i]
 		} else if scores[i] != NoSay {

@@ -13,6 +13,7 @@ import (
 	"lan/data"
 	"lan/internal/evidence/crowd"
 	"lan/internal/evidence/history"
+	"lan/internal/evidence/reason"
 	"lan/internal/settings"
 	"lan/internal/store/safefile"
 	"lan/torch"
@@ -68,6 +69,21 @@ type Scorer interface {
 	Explain(c Chunk, rows []int32) ([]Explanation, error)
 
 	Close()
+}
+
+// A DayScorer is a scorer that also judges a row's day so far as a whole. That is evidence for cases,
+// and no part of the row's score: most rows of a strange day are ordinary ones. A model has one at most.
+type DayScorer interface {
+	ScoreDays(c Chunk, rows []int32) ([]Whole, error)
+
+	// ExplainDay is asked about the rows whose day is rare enough to count.
+	ExplainDay(c Chunk, row int32) []reason.Reason
+}
+
+// Whole is how far a day has gone, by a judge that rehearsals taught and by plain rarity. Each is 0 where there is
+// nothing to say, and rises with suspicion on a scale of its own: training finds how rare each value is.
+type Whole struct {
+	Taught, Plain float32 `cbor:",omitempty"`
 }
 
 // A Comparer is a part that also sets rows beside what colleagues are doing. It gets
@@ -131,6 +147,7 @@ type Row struct {
 
 	// What the parts tell each other.
 	Surprise float32 // −ln of the chance that was given to it beforehand
+	Placed   bool    // where its resource lies says best whose it is
 	Together bool    // the company has lately taken up what it does
 	Notice   string  // if it shows that the company has changed its ways
 }

@@ -16,6 +16,7 @@ import (
 type Basis struct {
 	Settings   settings.Settings
 	Vocabulary *data.Vocabulary
+	ByFolder   bool // parts are given rows as subject.ByFolder leaves them, which older models were not
 }
 
 // Period is the training period, which parts are fitted to.
@@ -26,8 +27,9 @@ type Period struct {
 	Rows        int
 	HeldOutFrom int64 // when its held-out end begins
 
-	Labels   []Label // one a row, or nil
-	Labelled bool    // misuse was labelled, and not only harmless cases
+	Labels   []Label         // one a row, or nil
+	Labelled bool            // misuse was labelled, and not only harmless cases
+	Judged   map[string]bool // the users who have a labelled row
 
 	// An Informer sets these for the others, if they are to read its surprise.
 	Surprise   []float32              // one a row

@@ -34,6 +34,7 @@ type entry struct {
 	expected string
 	why      []reason.Reason
 	reasons  []string
+	day      scorefile.Day
 }
 
 func (e *Engine) newChunk() *chunk { return &chunk{seen: make([][]any, len(e.model.Parts))} }
@@ -67,6 +68,6 @@ func (c *chunk) record(i int32) scorefile.Record {
 	r, e := &c.rows[i], &c.entries[i]
 	return scorefile.Record{
 		Source: r.Source, ID: r.ID, Time: r.Time, User: r.User, PC: r.PC, Activity: r.Activity,
-		Score: e.score, Alert: e.alert, Surprise: r.Surprise, Session: e.session, Expected: e.expected, Reasons: e.reasons, Why: e.why,
+		Score: e.score, Alert: e.alert, Surprise: r.Surprise, Session: e.session, Expected: e.expected, Reasons: e.reasons, Why: e.why, Day: e.day,
 	}
 }

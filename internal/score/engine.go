@@ -13,6 +13,7 @@ import (
 	"lan/internal/evidence"
 	"lan/internal/evidence/crowd"
 	"lan/internal/evidence/history"
+	"lan/internal/evidence/subject"
 	"lan/internal/prefetch"
 	"lan/internal/store/modelfile"
 	"lan/internal/store/scorefile"
@@ -119,6 +120,9 @@ func (e *Engine) observe(c *chunk, rows []data.Row, owners []*userstate.User, fr
 	return history.ByUser(owners, func(u *userstate.User, own []int32) error {
 		for i := range history.Ahead(own, rows, func(i int32) { prefetch.Value(&c.rows[i]); prefetch.Value(&c.entries[i]) }) {
 			c.rows[i] = evidence.Row{Row: rows[i], Scored: rows[i].Time >= from}
+			if e.model.ByFolder {
+				subject.ByFolder(&c.rows[i].Row)
+			}
 			e.file(u, &c.rows[i], &c.entries[i])
 		}
 		for i, part := range e.model.Parts {
@@ -157,7 +161,7 @@ func (e *Engine) Recount(company *crowd.Crowd, u *userstate.User, stored *userst
 	e.compare(company, c)
 	u.Recent.Remember(&stored.Row, &stored.Result)
 	if stored.Result.Scored() {
-		u.Cases.Add(e.rules, new((&Answer{Result: stored.Result, Why: stored.Why}).Record(&stored.Row)))
+		u.Cases.Add(e.rules, new((&Answer{Result: stored.Result, Why: stored.Why, Day: stored.Day}).Record(&stored.Row)))
 	}
 	return nil
 }

@@ -40,12 +40,17 @@ func (j *judge) score(c *chunk, rows []int32) error {
 		for k, score := range scores {
 			votes[k*parts+part] = score
 		}
+		if days, is := scorer.(evidence.DayScorer); is {
+			if err := j.scoreDays(days, c, part, rows); err != nil {
+				return err
+			}
+		}
 	}
 	var alerts []int32
 	var alertVotes [][]float32
 	for k, i := range rows {
 		row, entry, own := &c.rows[i], &c.entries[i], votes[k*parts:][:parts]
-		entry.score = j.formula.Join(own)
+		entry.score = j.formula.Join(own, row.Placed)
 		entry.alert = entry.score > j.threshold
 		if !learn.Finite(entry.score) || !learn.Finite(row.Surprise) {
 			return fmt.Errorf("row %q of %q has score %v and surprise %v: the model is broken, so train it again",
@@ -59,6 +64,21 @@ func (j *judge) score(c *chunk, rows []int32) error {
 		return nil
 	}
 	return j.explain(c, alerts, alertVotes)
+}
+
+func (j *judge) scoreDays(days evidence.DayScorer, c *chunk, part int, rows []int32) error {
+	wholes, err := days.ScoreDays(c.of(part), rows)
+	if err != nil {
+		return err
+	}
+	for k, i := range rows {
+		day := &c.entries[i].day
+		day.Whole = wholes[k]
+		if j.rules.Counts(day.Whole) {
+			day.Why = days.ExplainDay(c.of(part), i)
+		}
+	}
+	return nil
 }
 
 func (j *judge) explain(c *chunk, alerts []int32, votes [][]float32) error {

@@ -22,6 +22,7 @@ type Answer struct {
 	Standing userstate.Standing
 	Result   userstate.Result // the first one, if the event was Seen; none if it was Forgotten
 	Why      []reason.Reason  // its reasons as data, if it was counted
+	Day      scorefile.Day    // likewise
 	Stepped  bool             // LAN predicted it, as it did not fold into an earlier activity
 	Unknown  bool             // it was counted, and the model never saw its type
 
@@ -36,7 +37,7 @@ func (a *Answer) Record(r *data.Row) scorefile.Record {
 	v := &a.Result
 	return scorefile.Record{
 		Source: r.Source, ID: r.ID, Time: r.Time, User: r.User, PC: r.PC, Activity: r.Activity,
-		Score: v.Score, Alert: v.Alert, Surprise: v.Surprise, Session: v.Session, Expected: v.Expected, Reasons: v.Reasons, Why: a.Why,
+		Score: v.Score, Alert: v.Alert, Surprise: v.Surprise, Session: v.Session, Expected: v.Expected, Reasons: v.Reasons, Why: a.Why, Day: a.Day,
 	}
 }
 
@@ -86,7 +87,7 @@ func (l *Live) Score(users []*userstate.User, rows []data.Row) ([]Answer, error)
 	}
 	for _, i := range c.due {
 		a, u, row, r := &answers[i], users[i], &c.rows[i], c.record(i)
-		a.Result, a.Why = l.result(&r, a.Standing == userstate.Late), r.Why
+		a.Result, a.Why, a.Day = l.result(&r, a.Standing == userstate.Late), r.Why, r.Day
 		a.Stepped, a.Unknown, a.Notice = l.informant != nil && !c.entries[i].folded, row.Unknown, row.Notice
 		u.Recent.Remember(&rows[i], &a.Result)
 		a.Outcome = u.Cases.Add(l.rules, &r)

@@ -48,7 +48,7 @@ func Default() Settings {
 		HNSW:     faissidx.Options{M: 16, EfConstruction: 32, EfSearch: 20},
 		PoolSize: 1 << 20, Weighting: "replicate",
 		WarmUp: 1, Epochs: 10, Patience: 2, Batch: 512, LearningRate: 1e-3, WeightDecay: 0.01, HeldOut: 0.1, Seed: 1, Precision: "fp32",
-		Habit: true, Evidence: "habits,counts,neighbours",
+		Habit: true, Evidence: "habits,counts,neighbours,folders,days",
 	}
 }
 

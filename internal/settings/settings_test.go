@@ -10,7 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func init() { EvidenceChoices = []string{"habits", "counts", "neighbours"} } // as package parts would
+func init() { EvidenceChoices = []string{"habits", "counts", "neighbours", "folders", "days"} } // as package parts would
 
 func load(t *testing.T, text string) (Settings, error) {
 	path, s := filepath.Join(t.TempDir(), "run.yaml"), Default()

@@ -13,6 +13,7 @@ import (
 	"lan/data"
 	"lan/internal/evidence"
 	"lan/internal/evidence/crowd"
+	"lan/internal/evidence/days"
 	"lan/internal/evidence/history"
 	"lan/internal/score"
 	"lan/internal/settings"
@@ -24,12 +25,13 @@ import (
 
 // These floors lie a little under what the default detector reaches on generated logs. They
 // catch a part that has stopped working, and say nothing of accuracy on real logs.
-var floors = map[string]float64{"insiders": 0.25, "takeovers": 0.72} // of average precision
+var floors = map[string]float64{"insiders": 0.25, "takeovers": 0.72, "hoards": 0.5} // of average precision
 
 const testedFrom = 60 * history.Day
 
 // generated gives a company's rows, and the misuse that each shows, if any. Its insiders are the
 // generator's. On some tested days, a takeover is planted: a user also makes a colleague's web visits.
+// On others a hoard is: a user makes each of their own visits five more times.
 func generated(t *testing.T) (rows []data.Row, misuse map[string]string) {
 	dir := t.TempDir()
 	require.NoError(t, synth.Write(t.Context(), dir, synth.Options{Users: 24, Days: 90, Seed: 2, Content: "none"}))
@@ -52,6 +54,11 @@ func generated(t *testing.T) (rows []data.Row, misuse map[string]string) {
 				r.ID, r.User = "planted "+r.ID, users[(day+7)%len(users)]
 				r.PC = pcs[r.User]
 				rows, misuse[r.ID] = append(rows, r), "takeovers"
+			} else if day > testedFrom/history.Day && day%6 == 1 && r.Source == "http" && r.User == users[day%len(users)] {
+				for range 5 {
+					r.ID = "again " + r.ID
+					rows, misuse[r.ID] = append(rows, r), "hoards"
+				}
 			}
 		}
 		return nil
@@ -92,7 +99,10 @@ func (deaf) Weight() evidence.Weight { return evidence.Weight{Odds: -100} }
 
 func TestAFreshDefaultModelReachesTheFloorsAndMissesThemWithAPartBroken(t *testing.T) {
 	rows, misuse := generated(t)
-	each := func(_ context.Context, use func([]data.Row) error) error { return use(rows) }
+	of := func(rows []data.Row) history.Rows {
+		return func(_ context.Context, use func([]data.Row) error) error { return use(rows) }
+	}
+	each := of(slices.DeleteFunc(slices.Clone(rows), func(r data.Row) bool { return misuse[r.ID] == "hoards" })) // which taint their users' other rows
 	rt, err := torch.Open("cpu", 0)
 	require.NoError(t, err)
 	defer rt.Close()
@@ -101,7 +111,7 @@ func TestAFreshDefaultModelReachesTheFloorsAndMissesThemWithAPartBroken(t *testi
 	require.NoError(t, err)
 	defer m.Close()
 
-	missed := func(parts evidence.Parts) (kinds []string) {
+	missed := func(parts evidence.Parts, each history.Rows, tested ...string) (kinds []string) {
 		model := *m
 		model.Parts = parts
 		engine, err := score.NewEngine(rt, &model, 0)
@@ -109,32 +119,42 @@ func TestAFreshDefaultModelReachesTheFloorsAndMissesThemWithAPartBroken(t *testi
 		defer engine.Close()
 		scores, labels := map[string][]float32{}, map[string][]bool{}
 		_, err = engine.Run(t.Context(), each, score.Options{From: split}, func(_ int, r *scorefile.Record) error {
-			for kind := range floors {
+			for _, kind := range tested {
 				if shown := misuse[r.ID]; shown == "" || shown == kind {
-					scores[kind], labels[kind] = append(scores[kind], r.Score), append(labels[kind], shown == kind)
+					value := r.Score
+					if kind == "hoards" { // which no single row shows
+						value = r.Day.Taught
+					}
+					scores[kind], labels[kind] = append(scores[kind], value), append(labels[kind], shown == kind)
 				}
 			}
 			return nil
 		})
 		require.NoError(t, err)
-		for kind, floor := range floors {
+		for _, kind := range tested {
 			summary, err := metrics.Compute(scores[kind], labels[kind])
 			require.NoError(t, err)
 			t.Logf("%s: average precision %.3f, AUC %.3f", kind, summary.AveragePrecision, summary.AUC)
-			if summary.AveragePrecision < floor {
+			if summary.AveragePrecision < floors[kind] {
 				kinds = append(kinds, kind)
 			}
 		}
 		return kinds
 	}
-	require.Len(t, m.Parts, 2)
-	assert.Empty(t, missed(m.Parts))
+	require.Len(t, m.Parts, 3)
+	assert.Empty(t, missed(m.Parts, each, "insiders", "takeovers"))
+	assert.Empty(t, missed(m.Parts, of(rows), "hoards"))
 	for i, part := range m.Parts {
+		parts := slices.Clone(m.Parts)
+		if part.Kind == days.Kind {
+			parts[i].Part = broken{faulty{part.Part}}
+			assert.NotEmpty(t, missed(parts, of(rows), "hoards"))
+			continue
+		}
 		for _, fault := range []evidence.Part{broken{faulty{part.Part}}, deaf{faulty{part.Part}}} {
 			t.Logf("with %s as %T", part.Name, fault)
-			parts := slices.Clone(m.Parts)
 			parts[i].Part = fault
-			assert.NotEmpty(t, missed(parts), "%s as %T", part.Name, fault)
+			assert.NotEmpty(t, missed(parts, each, "insiders", "takeovers"), "%s as %T", part.Name, fault)
 		}
 	}
 }

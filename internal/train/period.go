@@ -10,7 +10,9 @@ import (
 
 	"lan/data"
 	"lan/internal/evidence"
+	"lan/internal/evidence/history"
 	"lan/internal/evidence/paper"
+	"lan/internal/evidence/subject"
 	"lan/internal/text/phrase"
 )
 
@@ -41,6 +43,27 @@ func (j Job) each(ctx context.Context, use func([]data.Row) error) error {
 	return err
 }
 
+// byFolder passes rows as scoring will show them to the parts.
+func byFolder(each history.Rows) history.Rows {
+	return func(ctx context.Context, use func([]data.Row) error) error {
+		var room []data.Row
+		return each(ctx, func(rows []data.Row) error {
+			room = room[:0]
+			for i := range rows {
+				if !subject.HasFolder(&rows[i]) {
+					continue
+				}
+				if len(room) == 0 {
+					room = append(room, rows...) // which are the reader's
+					rows = room
+				}
+				subject.ByFolder(&rows[i])
+			}
+			return use(rows)
+		})
+	}
+}
+
 // label is what the answers and the verdicts say of a row.
 func (j Job) label(r *data.Row) evidence.Label {
 	label := j.Verdicts.Label(r)
@@ -58,6 +81,7 @@ func (j Job) label(r *data.Row) evidence.Label {
 func (j Job) survey(ctx context.Context) (*period, error) {
 	p := new(period)
 	p.Settings, p.Options, p.Each, p.Labelled = j.Settings, j.Options, j.each, j.Answers != nil || j.Verdicts.Confirms()
+	p.Judged, p.ByFolder = map[string]bool{}, true
 	const stride = 16
 	var times []int64 // of every stride-th row
 	types, people, later := map[data.Type]int{}, map[string]struct{}{}, 0
@@ -77,6 +101,9 @@ func (j Job) survey(ctx context.Context) (*period, error) {
 			}
 			if label == evidence.Abnormal {
 				p.abnormal++
+			}
+			if label != evidence.Unjudged {
+				p.Judged[r.User] = true
 			}
 			types[data.Type{Source: r.Source, Activity: r.Activity}]++
 			people[r.User] = struct{}{}

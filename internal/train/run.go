@@ -50,7 +50,9 @@ func Run(ctx context.Context, rt *torch.Runtime, j Job) (*modelfile.Model, error
 		From: data.FormatTime(p.first), To: data.FormatTime(p.last), HeldOutFrom: data.FormatTime(p.HeldOutFrom),
 		Users: p.users, Rows: p.Rows, Abnormal: p.abnormal,
 	}}
-	m.Parts, err = fit(ctx, rt, &p.Period)
+	shown := p.Period
+	shown.Each = byFolder(p.Each)
+	m.Parts, err = fit(ctx, rt, &shown)
 	if err == nil {
 		err = calibrate(ctx, rt, &p.Period, m)
 	}
@@ -137,10 +139,13 @@ func calibrate(ctx context.Context, rt *torch.Runtime, p *evidence.Period, m *mo
 	}
 	defer engine.Close()
 	alerts, days := calibration.NewSurvey(p.HeldOutFrom), new(cases.Survey)
+	for _, part := range m.Parts {
+		days.Leads = cmp.Or(days.Leads, part.Weight().Leads)
+	}
 	_, err = engine.Run(ctx, metered(p, "calibrating"), score.Options{}, func(number int, r *scorefile.Record) error {
 		row := calibration.Row{User: r.User, Source: r.Source, Time: r.Time, Score: r.Score, Abnormal: p.Label(number) >= evidence.Doubtful}
 		alerts.Add(row)
-		days.Add(row)
+		days.Add(row, r.Day.Whole)
 		return nil
 	})
 	if err != nil {

@@ -76,7 +76,7 @@ func (d *docket) meet(r *scorefile.Record, abnormal bool) {
 			e.Abnormal++
 		}
 		for _, row := range d.rows[cases.RowID{Source: r.Source, ID: r.ID}] {
-			row.Abnormal, row.session = abnormal, &peak{keyOf(r).detached(), r.Score}
+			row.Alert, row.Abnormal, row.session = r.Alert, abnormal, &peak{keyOf(r).detached(), r.Score}
 		}
 	}
 }

@@ -11,10 +11,11 @@ import (
 	"lan/data"
 	"lan/internal/evidence"
 	"lan/internal/evidence/habits"
-	"lan/internal/evidence/likeness"
+	"lan/internal/evidence/parts"
 	"lan/internal/score"
 	"lan/internal/settings"
 	"lan/internal/store/modelfile"
+	"lan/internal/store/scorefile"
 	"lan/internal/study/synth"
 	"lan/internal/train"
 	"lan/torch"
@@ -23,13 +24,13 @@ import (
 // company is generated logs in memory, for the default detector.
 type company []data.Row
 
-func newCompany(ctx context.Context, users, days int) (c company, err error) {
+func newCompany(ctx context.Context, users, length int) (c company, err error) {
 	dir, err := os.MkdirTemp("", "lan-doctor-")
 	if err != nil {
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	if err := synth.Write(ctx, dir, synth.Options{Users: users, Days: days, Seed: 3}); err != nil {
+	if err := synth.Write(ctx, dir, synth.Options{Users: users, Days: length, Seed: 3}); err != nil {
 		return nil, err
 	}
 	logs, err := data.OpenLogs(filepath.Join(dir, "logs"), data.ReadOptions{})
@@ -52,12 +53,12 @@ func (c company) each(ctx context.Context, use func([]data.Row) error) error {
 	return nil
 }
 
-// train fits the habit head and likeness.
+// train fits every part of the default detector.
 func (c company) train(ctx context.Context, rt *torch.Runtime) (*modelfile.Model, error) {
 	m, err := train.Run(ctx, rt, train.Job{Rows: c.each, Settings: settings.Default()})
-	if err == nil && (evidence.Find[*habits.Model](m.Parts).Rehearsed == nil || evidence.Find[*likeness.Model](m.Parts) == nil) {
+	if err == nil && (evidence.Find[*habits.Model](m.Parts).Rehearsed == nil || len(m.Parts) < len(parts.Wanted(m.Settings))) {
 		m.Close()
-		return nil, errors.New("the generated company is too small to train the habit head and likeness")
+		return nil, errors.New("the generated company is too small to train the default detector")
 	}
 	return m, err
 }
@@ -65,11 +66,22 @@ func (c company) train(ctx context.Context, rt *torch.Runtime) (*modelfile.Model
 // scoreParts scores by each part alone, since in their sum one can hide another.
 func (c company) scoreParts(ctx context.Context, rt *torch.Runtime, m *modelfile.Model) (scores [][]float32, err error) {
 	alone, scores := *m, make([][]float32, len(m.Parts))
-	for i := 0; i < len(scores) && err == nil; i++ {
+	for i := range m.Parts {
 		alone.Parts = m.Parts[i : i+1]
-		scores[i], err = score.Scores(ctx, rt, &alone, c.each, 0)
+		engine, err := score.NewEngine(rt, &alone, 0)
+		if err != nil {
+			return nil, err
+		}
+		_, err = engine.Run(ctx, c.each, score.Options{}, func(_ int, r *scorefile.Record) error {
+			scores[i] = append(scores[i], r.Score+r.Day.Taught) // so as to show both of a part's judges
+			return nil
+		})
+		engine.Close()
+		if err != nil {
+			return nil, err
+		}
 	}
-	return scores, err
+	return scores, nil
 }
 
 // gap is a model's mean difference from the reference's scores, in the part that differs most.

@@ -24,7 +24,7 @@ const (
 	trainedTolerance  = 0.25 // mean, in nats: hundreds of steps magnify the rounding
 )
 
-// The least company in which the habit head and likeness have rehearsals to learn from.
+// The least company in which every part of the default detector has rehearsals to learn from.
 const (
 	companyUsers = 8
 	companyDays  = 21
@@ -61,7 +61,7 @@ func (r Result) Err() error {
 		{"its surprise is", r.SurpriseError, surpriseTolerance},
 		{"its live surprise is", r.LiveError, surpriseTolerance},
 		{"its dropout is", r.DropoutError, dropoutTolerance},
-		{"its scores by habits and likeness are", r.ScoreError, surpriseTolerance},
+		{"the default detector's scores on it are", r.ScoreError, surpriseTolerance},
 		{"the habit head and likeness that it trains are", r.TrainedError, trainedTolerance},
 	} {
 		if !(check.off <= check.tolerance) {

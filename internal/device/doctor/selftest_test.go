@@ -38,7 +38,7 @@ func TestTheSelfTestPassesTheCPUAndFailsWhatDiffers(t *testing.T) {
 		slices.Reverse(part) // as if the device mixed up the rows
 		gap, err := test.gap(t.Context(), rt, test.detector)
 		require.NoError(t, err)
-		require.ErrorContains(t, Result{ScoreError: gap}.Err(), "habits and likeness")
+		require.ErrorContains(t, Result{ScoreError: gap}.Err(), "default detector's scores")
 		require.ErrorContains(t, Result{TrainedError: gap}.Err(), "that it trains")
 		slices.Reverse(part)
 	}

@@ -127,6 +127,7 @@ func (h *Model) Compare(company *crowd.Crowd, c evidence.Chunk, rows []int32) {
 		row, o := &c.Rows[i], observed(c, i)
 		o.user.Compare(h.Company, company, row.User, o)
 		row.Together, row.Notice = o.Together, o.Notice
+		row.Placed = row.Placed && !o.fromStranger() // a stolen session may keep to the user's own folders
 	}
 }
 

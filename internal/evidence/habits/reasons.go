@@ -285,7 +285,7 @@ func describeStranger(o *Observation) reason.Reason {
 		alone, withAgent, where = newCountry, countryAndAgent, reason.Clip(f.country.name)
 	}
 	switch {
-	case max(o.Signals[strangerNetwork], o.Signals[strangerCountry]) < 1:
+	case !o.fromStranger():
 		return none
 	case f.agent.name == "":
 		return alone.Of(where)

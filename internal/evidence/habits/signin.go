@@ -125,6 +125,11 @@ func (u *User) observeJourney(key uint64, back bool, o *Observation) {
 	}
 }
 
+// fromStranger tells a row that came from a new place with a new user agent.
+func (o *Observation) fromStranger() bool {
+	return max(o.Signals[strangerNetwork], o.Signals[strangerCountry]) >= 1
+}
+
 // judgeOrigin tells a stranger from a traveller. People take their own browser
 // abroad, and keep the hours there; a stranger brings neither place nor browser of the user's.
 func (o *Observation) judgeOrigin() {

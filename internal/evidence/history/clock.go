@@ -73,7 +73,7 @@ func (c *Clock) Tick(t int64, user Days) (active int32, gap float32) {
 	if astray {
 		patience = 0
 	}
-	if c.Move(date, astray || lag > LateDays, patience, user) {
+	if c.move(date, astray || lag > LateDays, patience, user) {
 		c.Last, lag = t, 0
 	}
 	c.Last, active = max(c.Last, t), max(c.Day-lag, 0)
@@ -99,9 +99,18 @@ func (c *Clock) locate(date int32) (lag int32, astray bool) {
 	return int32(min(max(ahead(c.Date)*5/7, LateDays+1), Horizon)), false // in working days
 }
 
-// Move is Tick for a part with its own rule for which rows are stale. A new day begins at a
-// later date, and at an earlier one once more stale rows have come in a run than the patience allows.
-func (c *Clock) Move(date int32, stale bool, patience int32, user Days) (newDay bool) {
+// Turn is Tick for a part that keeps sums of today alone. It reports a row of an earlier day. When such
+// rows outnumber those that today has had, today was misdated, and the clock goes back.
+func (c *Clock) Turn(date int32, rowsToday float32, user Days) (late bool) {
+	if rowsToday == 0 {
+		c.Date = date
+	}
+	c.move(date, date < c.Date-1, int32(min(rowsToday, StaleLimit)), user)
+	return date < c.Date
+}
+
+// move begins a new day at a later date, and at an earlier one once more stale rows have come in a run than the patience allows.
+func (c *Clock) move(date int32, stale bool, patience int32, user Days) (newDay bool) {
 	c.Stale++
 	if !stale {
 		c.Stale = 0

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"math/bits"
 	"slices"
+	"unsafe"
 
 	"lan/internal/prefetch"
 )
@@ -80,6 +81,14 @@ func (t *Table[K, V]) Clone() Table[K, V] {
 	return Table[K, V]{slices.Clone(t.Entries), slices.Clone(t.slots)}
 }
 
+// Copy makes t a clone of another table, in the room that it has.
+func (t *Table[K, V]) Copy(from *Table[K, V]) {
+	t.Entries, t.slots = append(t.Entries[:0], from.Entries...), append(t.slots[:0], from.slots...)
+	if from.slots == nil {
+		t.slots = nil
+	}
+}
+
 func (t *Table[K, V]) firstSlot(key K) int { return int(key>>tagBits) & (len(t.slots) - 1) }
 
 // slot returns where a key's place is, or would be.
@@ -108,6 +117,11 @@ func (t *Table[K, V]) PrefetchEntry(key K) bool {
 		prefetch.Value(&t.Entries[place-1])
 	}
 	return place > 0
+}
+
+// Words views values that consist of numbers of 4 or 8 bytes as numbers, which package binary copies without reflection.
+func Words[T any](values []T) []uint32 {
+	return unsafe.Slice((*uint32)(unsafe.Pointer(unsafe.SliceData(values))), uintptr(len(values))*unsafe.Sizeof(*new(T))/4)
 }
 
 // Latest is a table of the things that a user used last. What it forgets depends on the order

@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"io"
+	"slices"
 
 	"lan/internal/store/safefile"
 	"lan/torch"
@@ -20,6 +21,17 @@ func ReadWeights(r *safefile.Reader, member string) (map[string]torch.Array, err
 		return nil, err
 	}
 	return torch.ReadSafetensors(file)
+}
+
+// CheckWeight refuses a stored weight that has another shape, or is not finite.
+func CheckWeight(weights map[string]torch.Array, name string, shape []int) error {
+	switch weight := weights[name]; {
+	case !slices.Equal(weight.Shape, shape):
+		return fmt.Errorf("%s has the shape %v, not %v", name, weight.Shape, shape)
+	case !AllFinite(weight.Values):
+		return fmt.Errorf("%s is not finite", name)
+	}
+	return nil
 }
 
 // SaveRecords adds values of a fixed size to an archive, in little-endian order.

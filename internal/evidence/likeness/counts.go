@@ -90,7 +90,7 @@ type reading struct {
 // count measures a row against its user's past and the company, and adds it to
 // the user. A late row is judged by itself, and counted with the day before.
 func (u *User) count(c *company, who person, row *trace, o *Observation) {
-	late := u.tick(row.date())
+	late := u.Turn(row.date(), u.Today.Rows, u)
 	r := &u.reading
 	r.User, r.today, r.objects, r.pause = u, &u.Today, len(row.objects()), 0
 	if late {

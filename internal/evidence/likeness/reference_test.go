@@ -1,25 +1,18 @@
 package likeness
 
 import (
-	"bytes"
 	"math/rand/v2"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"lan/internal/device/gputest"
 	"lan/torch"
 )
 
 func TestTheLearnedPartsAgreeWithThePyTorchReference(t *testing.T) {
-	python := os.Getenv("LAN_PYTHON")
-	if python == "" {
-		t.Skip("LAN_PYTHON is not set; make test sets it")
-	}
 	const rows, known, inputs = 6, 11, 7
 	random, given := rand.New(rand.NewPCG(1, 1)), map[string]torch.Array{}
 	draw := func(name string, value func(i int) float64, shape ...int) []float32 {
@@ -50,16 +43,7 @@ func TestTheLearnedPartsAgreeWithThePyTorchReference(t *testing.T) {
 		return torch.Tensor{}
 	})
 
-	var file bytes.Buffer
-	source, target := filepath.Join(t.TempDir(), "in"), filepath.Join(t.TempDir(), "out")
-	require.NoError(t, torch.WriteSafetensors(&file, given))
-	require.NoError(t, os.WriteFile(source, file.Bytes(), 0o666))
-	output, err := exec.Command(python, "../../../scripts/reference/likeness.py", source, target).CombinedOutput()
-	require.NoError(t, err, "%s", output)
-	output, err = os.ReadFile(target)
-	require.NoError(t, err)
-	want, err := torch.ReadSafetensors(output)
-	require.NoError(t, err)
+	want := gputest.Reference(t, "../../../scripts/reference/likeness.py", given)
 
 	var all []token
 	for i := range token(known) {

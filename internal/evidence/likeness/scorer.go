@@ -90,9 +90,6 @@ func (m *Model) Open(rt *torch.Runtime) (evidence.Scorer, error) {
 // Close frees the judge. The model stays open.
 func (s *Scorer) Close() { s.state.Close() }
 
-// noEvidence is the score of a user's first days, when there is nobody yet to be unlike.
-const noEvidence = -20
-
 // Score gives each row the logarithm of how much likelier it is from someone else than from its user.
 func (s *Scorer) Score(c evidence.Chunk, rows []int32) ([]float32, error) {
 	scores := make([]float32, len(rows))
@@ -106,8 +103,8 @@ func (s *Scorer) Score(c evidence.Chunk, rows []int32) ([]float32, error) {
 			switch {
 			case c.Rows[row].Together: // what everybody takes up is nobody's takeover
 				scores[i] = evidence.NoSay
-			case observed(c, row).facts.known < leastHistory:
-				scores[i] = noEvidence
+			case observed(c, row).facts.known < leastHistory || c.Rows[row].Placed: // there is nobody yet to be unlike, or a better judge
+				scores[i] = evidence.NoEvidence
 			default:
 				scores[i] = s.ratio(logits[i*int(plots):])
 			}

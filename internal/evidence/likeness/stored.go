@@ -140,15 +140,11 @@ func (m *Model) check() (err error) {
 		return errors.New("a part is missing")
 	}
 	newJudge(len(m.Inputs), m.Reads.Graph, func(name string, _ float64, shape ...int) torch.Tensor {
-		if got := m.weights[name].Shape; !slices.Equal(got, shape) {
-			err = fmt.Errorf("%s has the shape %v, not %v", name, got, shape)
-		}
+		err = errors.Join(err, learn.CheckWeight(m.weights, name, shape))
 		return torch.Tensor{}
 	})
-	for name, weight := range m.weights {
-		if !learn.AllFinite(weight.Values) {
-			err = fmt.Errorf("%s is not finite", name)
-		}
+	for _, name := range []string{embeddingName, poolName} {
+		err = errors.Join(err, learn.CheckWeight(m.weights, name, m.weights[name].Shape))
 	}
 	return err
 }

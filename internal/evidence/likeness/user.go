@@ -135,16 +135,6 @@ func (u *User) marksOf(t token) *marks {
 	return &u.marks[0]
 }
 
-// tick moves the user's clock to a row's date, and reports a row of an earlier
-// day. When such rows outnumber today's, today was misdated, and the clock goes back.
-func (u *User) tick(date int32) (late bool) {
-	if u.Today.Rows == 0 {
-		u.Date = date
-	}
-	u.Move(date, date < u.Date-1, int32(min(u.Today.Rows, history.StaleLimit)), u)
-	return date < u.Date
-}
-
 // EndDay adds today's rows to the counts, as trusted or not, and keeps its bag.
 func (u *User) EndDay() {
 	u.review()

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"encoding/binary"
 	"slices"
-	"unsafe"
 
 	"lan/internal/evidence/history"
 	"lan/internal/store/safefile"
@@ -18,11 +17,6 @@ type storedDay struct {
 	Date    int32
 	Trusted bool
 	Tokens  uint8
-}
-
-// words views marks or tokens as numbers, which package binary copies without reflection.
-func words[T mark | token](values []T) []uint32 {
-	return unsafe.Slice((*uint32)(unsafe.Pointer(unsafe.SliceData(values))), uintptr(len(values))*unsafe.Sizeof(*new(T))/4)
 }
 
 // walk visits the parts of a user in their stored order, for writing and for
@@ -44,14 +38,14 @@ func (u *User) walk(visit func(part any) error) (err error) {
 	for i := range u.marks {
 		u.marks[i].walk(int(lengths[i]), part)
 	}
-	part(words(sized(&u.bag, int(lengths[2]))))
+	part(history.Words(sized(&u.bag, int(lengths[2]))))
 	for i := range sized(&u.days, int(lengths[3])) {
 		d := &u.days[i]
 		stored := storedDay{d.Date, d.Trusted, uint8(len(d.bag))}
 		if part(&stored); d.bag == nil {
 			d.Date, d.Trusted = stored.Date, stored.Trusted
 		}
-		part(words(sized(&d.bag, int(stored.Tokens))))
+		part(history.Words(sized(&d.bag, int(stored.Tokens))))
 	}
 	return err
 }
@@ -62,8 +56,8 @@ func (t *marks) walk(n int, part func(any)) {
 	for i, e := range t.Entries {
 		keys[i], values[i] = e.Key, e.Value.mark
 	}
-	part(words(keys))
-	part(words(values))
+	part(history.Words(keys))
+	part(history.Words(values))
 	for i := len(t.Entries); i < n; i++ { // if it is being read
 		t.Add(keys[i], marked{mark: values[i]})
 	}

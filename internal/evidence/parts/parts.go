@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"lan/internal/evidence"
+	"lan/internal/evidence/days"
 	"lan/internal/evidence/habits"
 	"lan/internal/evidence/likeness"
 	"lan/internal/evidence/paper"
@@ -15,6 +16,7 @@ func init() {
 	Register(paper.Kind)
 	Register(habits.Kind)
 	Register(likeness.Kind)
+	Register(days.Kind)
 }
 
 // All has the kinds in the order in which they were registered, which is that of every model's parts.

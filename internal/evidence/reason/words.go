@@ -12,6 +12,7 @@ import (
 //
 //	{subject}        the subject as it is
 //	{noun}, {nouns}  a subject that is a type of activity, as something to count
+//	{did}, {things}  a subject that is a deed, as a verb and what it is done to
 //	{1}, {2}, …      a number, to about two digits
 //	{1:percent}      a number in one of the forms below
 func (r Reason) fill(wording string) string {
@@ -32,6 +33,8 @@ func (r Reason) value(placeholder string) string {
 	switch placeholder {
 	case "subject":
 		return r.Subject
+	case "did", "things":
+		return deedWords(r.Subject)[placeholder]
 	case "noun":
 		return Noun(r.Subject)
 	case "nouns":
@@ -108,15 +111,24 @@ var streams = map[string]string{
 	"all outbound": "outbound transfers", "all new pages": "first visits to pages", "all young pages": "visits to pages taken up lately",
 }
 
+const clipLimit = 60
+
 // Clip shortens a name from the logs, to be a reason's subject.
 func Clip(name string) string {
-	const limit = 60
 	n := 0
 	for i := range name {
 		n++
-		if n > limit {
+		if n > clipLimit {
 			return name[:i] + "…"
 		}
 	}
 	return name
+}
+
+// ClipStart shortens a path, whose end says most.
+func ClipStart(path string) string {
+	if runes := []rune(path); len(runes) > clipLimit {
+		return "…" + string(runes[len(runes)-clipLimit:])
+	}
+	return path
 }

@@ -101,6 +101,8 @@ const (
 	SpaceCountry
 	SpaceAgent
 	SpaceApplication
+	SpaceResource
+	SpaceWord
 )
 
 // Golden is an odd number with mixed bits, by which keys are combined.

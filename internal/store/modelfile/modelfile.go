@@ -48,6 +48,7 @@ type Training struct {
 type description struct {
 	Settings    settings.Settings  `json:"settings"`
 	Types       [][2]string        `json:"types"` // source and activity, in the order of their codes
+	ByFolder    bool               `json:"by_folder,omitempty"`
 	Calibration calibration.Alerts `json:"calibration"`
 	Cases       *cases.Policy      `json:"cases,omitempty"`
 	Training    Training           `json:"training"`
@@ -60,7 +61,7 @@ const descriptionMember = "model.json"
 func (m *Model) Save(path string) error { return Format.Write(path, m.write) }
 
 func (m *Model) write(w *safefile.Writer) error {
-	d := description{Settings: m.Settings, Calibration: m.Calibration, Cases: m.Cases, Training: m.Training}
+	d := description{Settings: m.Settings, ByFolder: m.ByFolder, Calibration: m.Calibration, Cases: m.Cases, Training: m.Training}
 	for _, t := range m.Vocabulary.Types() {
 		d.Types = append(d.Types, [2]string{t.Source, t.Activity})
 	}
@@ -100,6 +101,7 @@ func (m *Model) read(r *safefile.Reader) error {
 	}
 	d.upgrade(r)
 	m.Settings, m.Calibration, m.Cases, m.Training = d.Settings, d.Calibration, d.Cases, d.Training
+	m.ByFolder = d.ByFolder
 	var types []data.Type
 	for _, t := range d.Types {
 		types = append(types, data.Type{Source: t[0], Activity: t[1]})

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"strings"
 
+	"lan/internal/evidence"
 	"lan/internal/evidence/reason"
 	"lan/internal/text/safetext"
 )
@@ -26,7 +27,15 @@ type Record struct {
 	Expected string   // the activity that LAN expected instead
 	Reasons  []string // why the row is an alert, in words
 
-	Why []reason.Reason // the same as data, which a file of scores does not keep
+	// A file of scores keeps neither of these.
+	Why []reason.Reason // the reasons as data
+	Day Day
+}
+
+// Day is the evidence of a row's day so far, taken as a whole.
+type Day struct {
+	evidence.Whole
+	Why []reason.Reason `cbor:",omitempty"` // if it is rare enough to count toward a case
 }
 
 // version is that of the format. Every line carries it, so that it survives

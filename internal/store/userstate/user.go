@@ -16,6 +16,7 @@ import (
 	"lan/internal/evidence/parts"
 	"lan/internal/evidence/reason"
 	"lan/internal/store/safefile"
+	"lan/internal/store/scorefile"
 )
 
 // User is all that is kept of one user. It is bounded in size.
@@ -59,6 +60,7 @@ type Entry struct {
 	Row    data.Row
 	Result Result          `cbor:"Verdict"`
 	Why    []reason.Reason `cbor:",omitempty"`
+	Day    scorefile.Day   `cbor:",omitempty"`
 }
 
 // record is the form of a stored user, and of stored entries.

@@ -41,6 +41,11 @@ func (a *Answer) Record(r *data.Row) scorefile.Record {
 	}
 }
 
+// Entry is what a journal keeps of a counted event.
+func (a *Answer) Entry(r *data.Row) userstate.Entry {
+	return userstate.Entry{Row: *r, Result: a.Result, Why: a.Why, Day: a.Day}
+}
+
 // Counted reports whether the event changed its user's state.
 func (a *Answer) Counted() bool { return a.Standing == userstate.New || a.Standing == userstate.Late }
 

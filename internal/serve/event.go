@@ -87,9 +87,7 @@ func (e *Event) Refuse(code, format string, args ...any) {
 func (e *Event) Counted() bool { return e.Refusal == nil && e.Answer.Counted() }
 
 // Entry is what a journal keeps of a counted event.
-func (e *Event) Entry() userstate.Entry {
-	return userstate.Entry{Row: e.Row, Result: e.Answer.Result, Why: e.Answer.Why, Day: e.Answer.Day}
-}
+func (e *Event) Entry() userstate.Entry { return e.Answer.Entry(&e.Row) }
 
 // Parse reads one event, or refuses it. The event keeps text. It is safe for concurrent use.
 func (s *Scorer) Parse(text []byte) (e Event) {

@@ -1,7 +1,6 @@
 package train
 
 import (
-	"context"
 	"errors"
 	"path/filepath"
 	"slices"
@@ -99,10 +98,7 @@ func (deaf) Weight() evidence.Weight { return evidence.Weight{Odds: -100} }
 
 func TestAFreshDefaultModelReachesTheFloorsAndMissesThemWithAPartBroken(t *testing.T) {
 	rows, misuse := generated(t)
-	of := func(rows []data.Row) history.Rows {
-		return func(_ context.Context, use func([]data.Row) error) error { return use(rows) }
-	}
-	each := of(slices.DeleteFunc(slices.Clone(rows), func(r data.Row) bool { return misuse[r.ID] == "hoards" })) // which taint their users' other rows
+	each := rowsOf(slices.DeleteFunc(slices.Clone(rows), func(r data.Row) bool { return misuse[r.ID] == "hoards" })) // which taint their users' other rows
 	rt, err := torch.Open("cpu", 0)
 	require.NoError(t, err)
 	defer rt.Close()
@@ -143,12 +139,12 @@ func TestAFreshDefaultModelReachesTheFloorsAndMissesThemWithAPartBroken(t *testi
 	}
 	require.Len(t, m.Parts, 3)
 	assert.Empty(t, missed(m.Parts, each, "insiders", "takeovers"))
-	assert.Empty(t, missed(m.Parts, of(rows), "hoards"))
+	assert.Empty(t, missed(m.Parts, rowsOf(rows), "hoards"))
 	for i, part := range m.Parts {
 		parts := slices.Clone(m.Parts)
 		if part.Kind == days.Kind {
 			parts[i].Part = broken{faulty{part.Part}}
-			assert.NotEmpty(t, missed(parts, of(rows), "hoards"))
+			assert.NotEmpty(t, missed(parts, rowsOf(rows), "hoards"))
 			continue
 		}
 		for _, fault := range []evidence.Part{broken{faulty{part.Part}}, deaf{faulty{part.Part}}} {

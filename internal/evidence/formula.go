@@ -8,7 +8,9 @@ import "math"
 //	vote     = the part's own score, tempered if its Weight says so, + its Odds + the other parts' Unseen
 //	habits   = rarity, then WithRehearsal, then WithLabels
 //	likeness = its judge's likelihood ratio, with TakeoverOdds
+//	folders  = its judge's likelihood ratio, with DaysWeight. Where it has a say, the others give way
 //
+// Whole days are no part of the score. A case takes the rarest of a day's highest score and its two values as a whole, each with its lead.
 // A part that is alone gives its own score. A model stores the weights that it was trained with.
 const (
 	// RehearsedWeight sets a rehearsed network's ratio beside rarity, which overstates: its topics overlap.

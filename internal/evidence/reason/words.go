@@ -125,10 +125,12 @@ func Clip(name string) string {
 	return name
 }
 
-// ClipStart shortens a path, whose end says most.
+// ClipStart shortens a path, whose end says most. It cuts between two levels if it can.
 func ClipStart(path string) string {
-	if runes := []rune(path); len(runes) > clipLimit {
-		return "…" + string(runes[len(runes)-clipLimit:])
+	runes := []rune(path)
+	if len(runes) <= clipLimit {
+		return path
 	}
-	return path
+	end := string(runes[len(runes)-clipLimit:])
+	return "…" + end[max(strings.IndexAny(end, `/\`), 0):]
 }

@@ -1,6 +1,6 @@
 // The list of cases, and the page on which one is judged.
 
-const CASE_RISK_HINT = "A case's risk is the most evidence that it held at once. Evidence comes from unusually high scores, adds up over days, and fades.";
+const CASE_RISK_HINT = "A case's risk is the most evidence that it held at once. Evidence comes from unusually high scores and from days that are odd as wholes, adds up over days, and fades.";
 const VERDICTS = { "": "Undecided", confirmed: "Confirmed", harmless: "Harmless" };
 
 const topCaseRisk = Math.max(1, ...cases.map((c) => c.risk));

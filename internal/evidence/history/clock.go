@@ -40,7 +40,7 @@ type Clock struct {
 	Date  int32 // today's
 	Stale int32 // rows in a run that were too old for today to be credible
 
-	// These are kept by Tick alone.
+	// Tick keeps these. Turn keeps only the dates in Past.
 	Rows  int64
 	Last  int64             // time of the latest row
 	Hours uint32            // in which the user was active today, as bits

@@ -77,8 +77,9 @@ func (t *Table[K, V]) Clear() {
 }
 
 // Clone returns a table that shares nothing with t.
-func (t *Table[K, V]) Clone() Table[K, V] {
-	return Table[K, V]{slices.Clone(t.Entries), slices.Clone(t.slots)}
+func (t *Table[K, V]) Clone() (twin Table[K, V]) {
+	twin.Copy(t)
+	return twin
 }
 
 // Copy makes t a clone of another table, in the room that it has.
